@@ -1,0 +1,1 @@
+"""Accuracy scores, one module per principle."""

@@ -1,0 +1,3 @@
+from respd.cli.main import main
+
+main()

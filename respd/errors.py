@@ -1,0 +1,23 @@
+"""Errors that reach the user as a message, without a traceback."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class RespdError(Exception):
+    """Something outside the user's input failed, such as a disk or a broker. Exit code 1."""
+
+
+class InputError(RespdError):
+    """The user's input is wrong. The message names the cause and the place. Exit code 2."""
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """The end of a message about an unknown name: the nearest known one, or else all of them."""
+    names = sorted(known)
+    if not names:
+        return "none is defined"
+    completions = [name for name in names if name.startswith(f"{word.lower()}_")]
+    if nearest := completions or get_close_matches(word.lower(), names, n=1):
+        return f"did you mean {nearest[0]!r}?"
+    return f"choose from {', '.join(names)}"
