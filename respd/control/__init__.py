@@ -1,0 +1,1 @@
+"""Cycles, output limits and commands, as state machines that are handed the time."""

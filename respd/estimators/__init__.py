@@ -1,0 +1,1 @@
+"""Samples in, rates and results out: the same code for the daemon and for files."""

@@ -1,0 +1,1 @@
+"""Solubility, gas laws and units."""

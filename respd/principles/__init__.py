@@ -1,0 +1,36 @@
+"""One module per measuring principle, named as in the config and exporting `PRINCIPLE`."""
+
+from typing import Any
+
+from respd.errors import InputError, suggest
+from respd.plugins import load_module, module_names
+from respd.principles._base import (
+    BAROMETER,
+    DISSOLVED_OXYGEN,
+    TEMPERATURE,
+    Input,
+    Output,
+    Principle,
+    Signals,
+    describe,
+)
+
+__all__ = [
+    "BAROMETER",
+    "DISSOLVED_OXYGEN",
+    "TEMPERATURE",
+    "Input",
+    "Output",
+    "Principle",
+    "Signals",
+    "describe",
+    "find_principle",
+]
+
+
+def find_principle(name: str) -> Principle[Any]:
+    known = module_names(__name__)
+    if name not in known:
+        raise InputError(f"unknown principle {name!r}; {suggest(name, known)}")
+    principle: Principle[Any] = load_module(__name__, name).PRINCIPLE
+    return principle

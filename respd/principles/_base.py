@@ -1,0 +1,82 @@
+"""What a measuring principle is made of."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Generic, TypeVar
+
+from respd.control.cycle import Cycle
+from respd.estimators.base import Estimator, replay
+from respd.records import Finding, Report
+from respd.samples import Trace
+from respd.settings.base import RespirometerSettings
+
+SettingsT = TypeVar("SettingsT", bound=RespirometerSettings)
+
+
+@dataclass(frozen=True)
+class Input:
+    """A measured signal: its column in samples and files, respd's unit, and what is possible."""
+
+    column: str
+    unit: str
+    low: float = -math.inf
+    high: float = math.inf
+    required: bool = True
+    # The cycle keeps this signal moving, so one value repeated for `frozen_s` is a fault.
+    keeps_moving: bool = False
+
+    def optional(self) -> "Input":
+        return replace(self, required=False)
+
+
+@dataclass(frozen=True)
+class Output:
+    """A switched signal. `safe` is the safe state that the config must declare, if only one is."""
+
+    column: str
+    required: bool = True
+    safe: bool | None = None
+
+
+Signals = Mapping[str, Input | Output]
+
+# Water under pure oxygen holds 70 mg/L at 0 °C; a probe at zero may read a little below it.
+DISSOLVED_OXYGEN = Input("do_mg_l", "mg/L", -0.5, 70)
+TEMPERATURE = Input("temperature_c", "°C", -5, 100, required=False)
+BAROMETER = Input("barometer_hpa", "hPa", 500, 1100, required=False)
+
+
+class Principle(ABC, Generic[SettingsT]):
+    """Ties together one principle's settings, signals, cycle and estimator."""
+
+    settings: type[SettingsT]
+    # The unit of each numeric field of its rates and results.
+    units: Mapping[str, str]
+
+    @abstractmethod
+    def signals(self, settings: SettingsT) -> Signals:
+        """The roles under `signals` in the config, which are also the columns of its files."""
+
+    @abstractmethod
+    def cycle(self, settings: SettingsT) -> Cycle: ...
+
+    @abstractmethod
+    def estimator(self, settings: SettingsT) -> Estimator: ...
+
+    def analyze(self, trace: Trace, settings: SettingsT) -> list[Report]:
+        """The reports for a recording that holds at least the required inputs."""
+        return replay(self.estimator(settings), trace)
+
+
+def describe(finding: Finding, settings: RespirometerSettings) -> dict[str, Any]:
+    """A finding's fields with what it takes to interpret them: the principle and the attributes."""
+    if finding.type == "event":
+        return dict(finding.fields)
+    fields = {"principle": settings.principle, **finding.fields}
+    if finding.type == "rate":
+        fields.setdefault("biomass", settings.biomass)
+        fields.setdefault("substrate", settings.substrate)
+        fields.setdefault("time_aspect", settings.time_aspect)
+    return fields

@@ -1,0 +1,73 @@
+"""What estimators and cycles report, and the flat JSON it leaves as."""
+
+import json
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+Quality = Literal["good", "uncertain", "bad"]
+Record = dict[str, Any]
+
+_BEST_TO_WORST: tuple[Quality, ...] = ("good", "uncertain", "bad")
+
+
+def worst(qualities: Iterable[Quality]) -> Quality:
+    return max(qualities, key=_BEST_TO_WORST.index, default="good")
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A record before it is given its node, respirometer, `seq` and UTC time.
+
+    A rate or result has `quality` and `flags` among its fields, and `None` for a number that could
+    not be estimated. A result names its `assay`. `time_s` is when the value applies.
+    """
+
+    type: Literal["rate", "result", "event"]
+    time_s: float
+    fields: Mapping[str, Any]
+
+
+def event(time_s: float, name: str, message: str, **fields: Any) -> Finding:
+    return Finding("event", time_s, {"event": name, "message": message, **fields})
+
+
+@dataclass(frozen=True)
+class Alarm:
+    """A condition that an operator must act on, or its end. Repeating a state changes nothing."""
+
+    time_s: float
+    name: str
+    active: bool
+    message: str = ""
+    action: str = ""
+
+    def as_event(self) -> Finding:
+        if self.active:
+            return event(
+                self.time_s, "alarm_raised", self.message, alarm=self.name, action=self.action
+            )
+        return event(self.time_s, "alarm_cleared", f"{self.name} has ended", alarm=self.name)
+
+
+Report = Finding | Alarm
+
+
+def to_json(record: Mapping[str, Any]) -> str:
+    """One line of strict JSON: a number that is not finite becomes null."""
+    return json.dumps(_plain(record), allow_nan=False, separators=(",", ":"))
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return value

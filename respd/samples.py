@@ -1,0 +1,36 @@
+"""What estimators and cycles are fed: one poll of a live rig, or one row of a file."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+
+
+class Sample(NamedTuple):
+    """Values by plain-CSV column name. A column with no usable reading is absent.
+
+    An output's value holds from `time_s` until the next sample.
+    """
+
+    time_s: float
+    values: Mapping[str, float]
+
+
+@dataclass(frozen=True)
+class Trace:
+    """A whole recording: strictly rising times, and columns with NaN where a reading is missing."""
+
+    time_s: Floats
+    columns: Mapping[str, Floats]
+
+    def samples(self) -> Iterator[Sample]:
+        names = list(self.columns)
+        columns = (column.tolist() for column in self.columns.values())
+        for time_s, *row in zip(self.time_s.tolist(), *columns, strict=True):
+            cells = zip(names, row, strict=True)
+            yield Sample(time_s, {name: value for name, value in cells if not math.isnan(value)})

@@ -1,0 +1,59 @@
+"""Turns pydantic's findings into messages that name the key and say what would do."""
+
+import typing
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
+
+from respd.errors import InputError, suggest
+
+Model = TypeVar("Model", bound=BaseModel)
+
+_LONGEST_QUOTE = 60
+
+
+def validate(model: type[Model], table: Mapping[str, Any], place: str = "") -> Model:
+    """Build `model`, or raise an error with a line per wrong key, each prefixed by `place`."""
+    try:
+        return model.model_validate(table)
+    except ValidationError as error:
+        problems = (_explain(model, problem, place) for problem in error.errors())
+        raise InputError("\n".join(dict.fromkeys(problems))) from None
+
+
+def _explain(model: type[BaseModel], problem: ErrorDetails, place: str) -> str:
+    location = problem["loc"]
+    key = ".".join(str(part) for part in (place, *location) if part not in ("", "[key]"))
+    match problem["type"]:
+        case "extra_forbidden":
+            known = _model_at(model, location[:-1]).model_fields
+            reason = f"unknown key; {suggest(str(location[-1]), known)}"
+        case "missing":
+            reason = "this key is required"
+        case "value_error":
+            reason = str(problem["ctx"]["error"])
+        case "model_type" | "dict_type":
+            reason = f"should be a table, not {_quote(problem['input'])}"
+        case _:
+            reason = f"{problem['msg'].removeprefix('Input ')}, not {_quote(problem['input'])}"
+    return f"{key}: {reason}" if key else reason
+
+
+def _quote(value: object) -> str:
+    text = repr(value)
+    return text if len(text) <= _LONGEST_QUOTE else f"{text[:_LONGEST_QUOTE]}..."
+
+
+def _model_at(model: type[BaseModel], location: Sequence[str | int]) -> type[BaseModel]:
+    """The model that validates the table at `location`."""
+    annotation: Any = model
+    for part in location:
+        if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+            annotation = annotation.model_fields[str(part)].annotation
+        else:  # a dict or a list: `part` is one of its keys
+            annotation = typing.get_args(annotation)[-1]
+        if type(None) in (members := typing.get_args(annotation)):
+            annotation = members[0]
+    return typing.cast(type[BaseModel], annotation)
