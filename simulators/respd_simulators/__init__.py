@@ -1,0 +1,1 @@
+"""Vessels with biology, and instruments that speak real bytes."""

@@ -1,0 +1,1 @@
+"""One module per measuring principle, named as in the config and exporting the class `PLANT`."""
