@@ -1,0 +1,34 @@
+"""Static gas, static liquid: the rate from the fall of DO between renewals."""
+
+from dataclasses import replace
+
+from respd.control.lss import LssCycle
+from respd.estimators.lss import UNITS, LssEstimator
+from respd.principles import BAROMETER, DISSOLVED_OXYGEN, TEMPERATURE, Output, Principle, Signals
+from respd.settings.lss import LssSettings
+
+
+def _switch(settings: LssSettings) -> str:
+    return "air" if settings.renewal == "aerate" else "pump"
+
+
+class Lss(Principle[LssSettings]):
+    settings = LssSettings
+    units = UNITS
+
+    def signals(self, settings: LssSettings) -> Signals:
+        return {
+            "do": replace(DISSOLVED_OXYGEN, keeps_moving=True),
+            _switch(settings): Output(_switch(settings)),
+            "temperature": TEMPERATURE,
+            "barometer": BAROMETER,
+        }
+
+    def cycle(self, settings: LssSettings) -> LssCycle:
+        return LssCycle(settings, _switch(settings))
+
+    def estimator(self, settings: LssSettings) -> LssEstimator:
+        return LssEstimator(settings)
+
+
+PRINCIPLE = Lss()
