@@ -1,0 +1,1 @@
+"""Seeded families of traces with known answers, one module per principle."""
