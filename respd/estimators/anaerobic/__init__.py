@@ -1,0 +1,1 @@
+"""What the manometric and volumetric estimators share: a meter's readings become a total."""

@@ -1,0 +1,1 @@
+"""Gas measured by the pressure that it builds in a sealed bottle."""

@@ -1,0 +1,44 @@
+"""Signs that a sealed bottle loses gas. Pressures here have the effect of temperature taken out."""
+
+from dataclasses import dataclass, field
+
+_MOST_POINTS = 32
+# A leak grows with the pressure, so the rise is slow before each venting and fast after it.
+_SAWTOOTH = 1.5
+_LEAST_RISE_HPA = 30.0
+
+
+@dataclass
+class Spell:
+    """The rise since the bottle was last sealed."""
+
+    duration_s: float = 0.0
+    rise_hpa: float = 0.0
+    peak_hpa: float = 0.0
+    points: list[tuple[float, float]] = field(default_factory=list)
+    spacing_s: float = 0.0
+
+    def add(self, duration_s: float, rise_hpa: float) -> None:
+        self.duration_s += duration_s
+        self.rise_hpa += rise_hpa
+        self.peak_hpa = max(self.peak_hpa, self.rise_hpa)
+        if not self.points or self.duration_s - self.points[-1][0] >= self.spacing_s:
+            self.points.append((self.duration_s, self.rise_hpa))
+        if len(self.points) > _MOST_POINTS:
+            self.points = self.points[::2]
+            self.spacing_s = 2 * self.duration_s / _MOST_POINTS
+
+    def end_slopes(self) -> tuple[float, float] | None:
+        """The slopes of the first and the last quarter, if there is enough to tell them."""
+        if len(self.points) < 8 or self.rise_hpa < _LEAST_RISE_HPA:
+            return None
+        quarter = len(self.points) // 4
+        (early_s, early_hpa), (late_s, late_hpa) = self.points[quarter], self.points[-quarter - 1]
+        if not 0 < early_s < late_s < self.duration_s:
+            return None
+        return early_hpa / early_s, (self.rise_hpa - late_hpa) / (self.duration_s - late_s)
+
+
+def is_sawtooth(earlier: tuple[float, float], later: tuple[float, float]) -> bool:
+    """Both spells slowed down, and the venting between them restored the pace."""
+    return min(earlier[0], later[0]) > _SAWTOOTH * max(earlier[1], later[1])

@@ -1,0 +1,1 @@
+"""Gas measured by its volume at about the air's pressure."""

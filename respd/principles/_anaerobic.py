@@ -1,0 +1,11 @@
+"""The signals that describe a bottle's gas, however its amount is measured."""
+
+from respd.principles._base import BAROMETER, TEMPERATURE, Input
+from respd.settings.anaerobic import AnaerobicSettings
+
+_METHANE = Input("methane_fraction", "", 0, 1, required=False)
+
+
+def gas_signals(settings: AnaerobicSettings) -> dict[str, Input]:
+    signals = {"temperature": TEMPERATURE, "barometer": BAROMETER}
+    return signals if settings.scrubber else {**signals, "methane": _METHANE}

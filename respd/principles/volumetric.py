@@ -1,0 +1,33 @@
+"""Anaerobic gas by volume: a tipping box, or a Mariotte bottle on a balance."""
+
+from respd.control.volumetric import VolumetricCycle
+from respd.estimators.anaerobic.estimator import UNITS, GasEstimator
+from respd.estimators.volumetric.mariotte import MariotteBottle
+from respd.estimators.volumetric.tipping import TippingBox
+from respd.principles import Input, Principle, Signals
+from respd.principles._anaerobic import gas_signals
+from respd.settings.volumetric import VolumetricSettings
+
+_HEAVIEST_G = 1e6
+
+
+class Volumetric(Principle[VolumetricSettings]):
+    settings = VolumetricSettings
+    units = UNITS
+
+    def signals(self, settings: VolumetricSettings) -> Signals:
+        if settings.meter == "tipping":
+            meter = {"tips": Input(TippingBox.column, "", 0, 2**settings.counter_bits - 1)}
+        else:
+            meter = {"weight": Input(MariotteBottle.column, "g", -_HEAVIEST_G, _HEAVIEST_G)}
+        return {**meter, **gas_signals(settings)}
+
+    def cycle(self, settings: VolumetricSettings) -> VolumetricCycle:
+        return VolumetricCycle()
+
+    def estimator(self, settings: VolumetricSettings) -> GasEstimator:
+        meter = TippingBox if settings.meter == "tipping" else MariotteBottle
+        return GasEstimator(settings, meter(settings))
+
+
+PRINCIPLE = Volumetric()
