@@ -8,10 +8,6 @@ from respd.principles import BAROMETER, DISSOLVED_OXYGEN, TEMPERATURE, Output, P
 from respd.settings.lss import LssSettings
 
 
-def _switch(settings: LssSettings) -> str:
-    return "air" if settings.renewal == "aerate" else "pump"
-
-
 class Lss(Principle[LssSettings]):
     settings = LssSettings
     units = UNITS
@@ -19,13 +15,13 @@ class Lss(Principle[LssSettings]):
     def signals(self, settings: LssSettings) -> Signals:
         return {
             "do": replace(DISSOLVED_OXYGEN, keeps_moving=True),
-            _switch(settings): Output(_switch(settings)),
+            settings.switch: Output(settings.switch),
             "temperature": TEMPERATURE,
             "barometer": BAROMETER,
         }
 
     def cycle(self, settings: LssSettings) -> LssCycle:
-        return LssCycle(settings, _switch(settings))
+        return LssCycle(settings, settings.switch)
 
     def estimator(self, settings: LssSettings) -> LssEstimator:
         return LssEstimator(settings)

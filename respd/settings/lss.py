@@ -34,6 +34,11 @@ class LssSettings(AerobicSettings):
         2.0, ge=0, le=70, description="DO below which oxygen may limit the rate."
     )
 
+    @property
+    def switch(self) -> str:
+        """The output, and the column, that renews the oxygen."""
+        return "air" if self.renewal == "aerate" else "pump"
+
     @model_validator(mode="after")
     def _limits_are_in_order(self) -> Self:
         if self.rise_s is None and self.decline_s is None and self.do_low_mg_l >= self.do_high_mg_l:

@@ -1,0 +1,102 @@
+"""Small nonlinear least squares with Gaussian priors, and a weighing of rival priors."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from respd.samples import Floats
+
+# Parameters in; out come (data - model) and the model's Jacobian, both divided by the noise.
+Residuals = Callable[[Floats], tuple[Floats, Floats]]
+
+_MOST_STEPS = 25
+_MOST_HALVINGS = 6
+# A step that promises less than this in chi-square is a small part of one standard deviation.
+_NEGLIGIBLE = 0.02
+
+
+class Gaussian(NamedTuple):
+    """One distribution, or several stacked along the first axis."""
+
+    mean: Floats
+    cov: Floats
+
+    def along(self, direction: Floats) -> tuple[float, float]:
+        """The mean and standard deviation of a linear combination."""
+        variance = float(direction @ self.cov @ direction)
+        return float(direction @ self.mean), max(variance, 0.0) ** 0.5
+
+
+class Solution(NamedTuple):
+    parameters: Floats
+    residuals: Floats
+    jacobian: Floats
+    # The pull on each parameter that its lower bound holds back.
+    held_back: Floats
+    # How many parameters the data decided, rather than the prior.
+    fitted: float
+
+
+def solve(residuals: Residuals, prior: Gaussian, start: Floats, lower: Floats) -> Solution:
+    """The most probable parameters, by Gauss-Newton steps that are halved until they help."""
+    precision = np.linalg.inv(prior.cov)
+
+    def evaluate(parameters: Floats) -> tuple[float, Floats, Floats, Floats]:
+        error, jacobian = residuals(parameters)
+        away = parameters - prior.mean
+        return float(error @ error + away @ precision @ away), parameters, error, jacobian
+
+    cost, parameters, error, jacobian = evaluate(np.maximum(start, lower))
+    for _ in range(_MOST_STEPS):
+        pull = jacobian.T @ error - precision @ (parameters - prior.mean)
+        step = _bounded_step(jacobian.T @ jacobian + precision, pull, lower - parameters)
+        if step @ pull < _NEGLIGIBLE:
+            break
+        trials = (evaluate(parameters + step / 2**n) for n in range(_MOST_HALVINGS))
+        if (better := next((trial for trial in trials if trial[0] < cost), None)) is None:
+            break
+        gain = cost - better[0]
+        cost, parameters, error, jacobian = better
+        if gain < _NEGLIGIBLE:
+            break
+    information = jacobian.T @ jacobian
+    pull = jacobian.T @ error - precision @ (parameters - prior.mean)
+    held_back = np.where(np.isclose(parameters, lower, atol=0), pull, 0.0)
+    fitted = float(np.trace(np.linalg.solve(information + precision, information)))
+    return Solution(parameters, error, jacobian, held_back, fitted)
+
+
+def _bounded_step(curvature: Floats, pull: Floats, least: Floats) -> Floats:
+    step: Floats = np.linalg.solve(curvature, pull).astype(float)
+    held = np.zeros(len(pull), dtype=bool)
+    while (crossing := (step < least) & ~held).any():
+        held |= crossing
+        free = ~held
+        step[held] = least[held]
+        rest = pull[free] - curvature[np.ix_(free, held)] @ step[held]
+        step[free] = np.linalg.solve(curvature[np.ix_(free, free)], rest)
+    return step
+
+
+def weigh(solution: Solution, priors: Gaussian, odds: Floats) -> tuple[Floats, Gaussian]:
+    """How probable each of the stacked priors is after the data, and the posterior over them all.
+
+    The model is taken as linear around the solution, so this costs no further fit.
+    """
+    information = solution.jacobian.T @ solution.jacobian
+    pull = solution.jacobian.T @ solution.residuals - solution.held_back
+    precisions = np.linalg.inv(priors.cov)
+    covs = np.linalg.inv(precisions + information)
+    away = solution.parameters - priors.mean
+    prior_pull = np.einsum("hij,hj->hi", precisions, away)
+    steps = np.einsum("hij,hj->hi", covs, pull - prior_pull)
+    cost = (away * prior_pull - steps * (pull - prior_pull)).sum(axis=1)
+    narrowing = np.linalg.slogdet(priors.cov)[1] - np.linalg.slogdet(covs)[1]
+    score = np.log(odds) - (cost + narrowing) / 2
+    weights = np.exp(score - score.max())
+    weights /= weights.sum()
+    step = weights @ steps
+    spread = steps - step
+    cov = np.einsum("h,hij->ij", weights, covs) + (spread.T * weights) @ spread
+    return weights, Gaussian(solution.parameters + step, (cov + cov.T) / 2)
