@@ -1,0 +1,113 @@
+"""One column of a table, read as text, numbers or switch states."""
+
+import math
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from respd.errors import InputError
+from respd.samples import Floats
+
+MISSING = frozenset(
+    {"", "na", "n/a", "n.a.", "#n/a", "#nv", "nan", "null", "none", "-", "--", "---", "–", "—"}
+)
+_SWITCH_STATES = {
+    **dict.fromkeys(("1", "true", "on", "yes", "wahr"), 1.0),
+    **dict.fromkeys(("0", "false", "off", "no", "falsch"), 0.0),
+    **dict.fromkeys(MISSING, math.nan),
+}
+_GROUPED = {
+    ".": re.compile(r"[+-]?[1-9]\d{0,2}([,'’\s]\d{3})+(\.\d*)?"),  # noqa: RUF001
+    ",": re.compile(r"[+-]?[1-9]\d{0,2}([.'’\s]\d{3})+(,\d*)?"),  # noqa: RUF001
+}
+# A cell in which the mark cannot be a thousands separator.
+_PROOF = {
+    mark: re.compile(
+        rf"^\s*(?![+\-−]?[1-9]\d{{0,2}}\{mark}\d{{3}}\s*$)[+\-−]?[\d{other}]*\{mark}\d+"
+        r"([eE][+-]?\d+)?\s*$",
+        re.MULTILINE,
+    )
+    for mark, other in (".,", ",.")
+}
+
+
+def proven_decimal_mark(text: str) -> str | None:
+    """The decimal mark shown by cells (one to a line), going by the first that leaves no doubt."""
+    proofs = [proof.search(text) if mark in text else None for mark, proof in _PROOF.items()]
+    found = [(proof.start(), mark) for proof, mark in zip(proofs, _PROOF, strict=True) if proof]
+    return min(found)[1] if found else None
+
+
+def parse_number(cell: str, mark: str) -> float:
+    """NaN for a missing value. Raises `ValueError` for anything else that is not a number."""
+    cell = cell.strip().removeprefix("'").replace("−", "-")
+    if cell.casefold() in MISSING:
+        return math.nan
+    if _GROUPED[mark].fullmatch(cell):
+        cell = re.sub(rf"[^\d{mark}+-]", "", cell)
+    if "_" in cell or (mark == "," and "." in cell):
+        raise ValueError(cell)
+    return float(cell.replace(mark, "."))
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    source: str
+    heading: str
+    # The cell below the heading, where the table has a row of units.
+    unit_cell: str
+    cells: Sequence[str]
+    # The line of the file that each cell is on, counted from 1.
+    lines: Sequence[int]
+    # Gives the decimal mark, or raises if the file leaves it open.
+    decimal_mark: Callable[["Column"], str]
+
+    def error(self, row: int, reason: str) -> InputError:
+        return InputError(
+            f"{self.source}, line {self.lines[row]}, column {self.heading!r}: "
+            f"{self.cells[row].strip()[:40]!r} {reason}"
+        )
+
+    def texts(self) -> list[str]:
+        return [cell.strip() for cell in self.cells]
+
+    def numbers(self) -> Floats:
+        """NaN where a cell is empty, says NA or is infinite."""
+        mark = self.decimal_mark(self)
+        values = self._plain_numbers(mark)
+        if values is None:
+            values = np.array([self._number(row, mark) for row in range(len(self.cells))])
+        values[np.isinf(values)] = np.nan
+        return values
+
+    def switches(self) -> Floats:
+        """1 for on, 0 for off, and NaN where a cell is empty."""
+        states = {}
+        for cell in dict.fromkeys(self.cells):
+            word = re.sub(r"[.,]0*$", "", cell.strip().casefold())
+            if word not in _SWITCH_STATES:
+                reason = "is not a switch state: write 1 or 0, on or off, true or false"
+                raise self.error(self.cells.index(cell), reason)
+            states[cell] = _SWITCH_STATES[word]
+        return np.array([states[cell] for cell in self.cells])
+
+    def _plain_numbers(self, mark: str) -> Floats | None:
+        """The quick way, for a column with nothing unusual in it."""
+        text = "\0".join(self.cells)
+        if "_" in text or (mark == "," and "." in text):
+            return None
+        try:
+            cells = self.cells if mark == "." else text.replace(",", ".").split("\0")
+            values = np.array([float(cell or "nan") for cell in cells])
+        except ValueError:
+            return None
+        return values if len(values) == len(self.cells) else None
+
+    def _number(self, row: int, mark: str) -> float:
+        try:
+            return parse_number(self.cells[row], mark)
+        except ValueError:
+            kind = "a number" if mark == "." else "a number with a decimal comma"
+            raise self.error(row, f"is not {kind}; correct it, or leave the cell empty") from None

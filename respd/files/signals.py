@@ -1,0 +1,123 @@
+"""Finds a signal's column in a table, and brings its readings to respd's unit."""
+
+from collections.abc import Callable, Collection
+
+import numpy as np
+
+from respd.errors import InputError
+from respd.files.column import Column
+from respd.files.headings import Heading, split_heading, words, written_unit
+from respd.files.layout import count
+from respd.files.table import Table, listed
+from respd.files.text import Note
+from respd.physics.units import PERCENT_AIR, PERCENT_O2, Unit, parse_unit, saturation_fraction
+from respd.principles import DISSOLVED_OXYGEN, Input, Output
+from respd.samples import Floats
+
+_OTHER_NAMES = {
+    "do": {"o2", "oxygen", "oxy", "sauerstoff"},
+    "temperature": {"temp", "temperatur"},
+    "barometer": {"baro"},
+    "air": {"aeration", "aerator"},
+}
+_SATURATION = (PERCENT_AIR, PERCENT_O2)
+
+
+def _standards(signal: Input | Output) -> tuple[str, ...]:
+    """The units that a signal can be converted from."""
+    if isinstance(signal, Output):
+        return ()
+    if signal.column == DISSOLVED_OXYGEN.column:
+        return (signal.unit, "ppm", *_SATURATION)
+    return (signal.unit,)
+
+
+def _heading(column: Column, signal: Input | Output) -> Heading:
+    return split_heading(column.heading, column.unit_cell, _standards(signal))
+
+
+def find_column(
+    table: Table, role: str, signal: Input | Output, taken: Collection[Column]
+) -> Column | None:
+    """A recording may lack any output, and an optional input."""
+    if column := table.find(signal.column):
+        return column
+    required = isinstance(signal, Input) and signal.required
+    name = "_".join(split_heading(signal.column, "", _standards(signal)).name)
+    names = {name, *_OTHER_NAMES.get(name, ())}
+    free = {column: _heading(column, signal) for column in table.columns if column not in taken}
+    fitting = {
+        column: heading.name
+        for column, heading in free.items()
+        if not (unit := written_unit(heading.unit))
+        or unit.standard in (*_standards(signal), *("%" if required else ""))
+    }
+    # `DO probe` will do for a signal that must be there, but `air flow` is not the air switch.
+    found = [
+        column
+        for column, parts in fitting.items()
+        if "_".join(parts) in names or (required and names.intersection(parts))
+    ]
+    if len(found) > 1 or (required and not found):
+        raise InputError(
+            f"{table.source}: which column is {role}? Name it {signal.column}, or choose from "
+            f"{listed(found or list(free) or table.columns)} with --column {role}=NAME"
+        )
+    return found[0] if found else None
+
+
+def read_input(
+    column: Column,
+    role: str,
+    signal: Input,
+    chosen_unit: str | None,
+    saturation_mg_l: Callable[[], Floats],
+    note: Note,
+) -> Floats:
+    """The readings in the signal's own unit, with NaN for those that are missing or impossible."""
+    unit = _unit(column, role, signal, chosen_unit, note)
+    values = column.numbers() * unit.factor + unit.offset
+    if unit.standard in _SATURATION and signal.unit not in _SATURATION:
+        values = values * saturation_fraction(1, unit.standard) * saturation_mg_l()
+    present = int(np.count_nonzero(~np.isnan(values)))
+    if signal.required and not present:
+        raise InputError(f"{column.source}: the column {column.heading!r} holds no readings")
+    impossible = np.flatnonzero((values < signal.low) | (values > signal.high))
+    possible = f"{signal.low:g} to {signal.high:g} {signal.unit}"
+    if impossible.size > present / 2:
+        example = PERCENT_AIR if PERCENT_AIR in _standards(signal) else "UNIT"
+        raise column.error(
+            impossible[0],
+            f"read as {unit.name} is outside {possible}, like most of the column; "
+            f"if it is in another unit, give --unit {role}={example}",
+        )
+    if impossible.size:
+        note(
+            f"not using {count(impossible.size, 'reading')} of {column.heading!r} outside "
+            f"{possible}, the first on line {column.lines[impossible[0]]}"
+        )
+    if signal.required and present < len(values):
+        note(f"{column.heading!r} has no reading in {count(len(values) - present, 'row')}")
+    values[impossible] = np.nan
+    return values
+
+
+def _unit(column: Column, role: str, signal: Input, chosen: str | None, note: Note) -> Unit:
+    name = chosen or _heading(column, signal).unit
+    if not name:
+        if signal.unit and words(column.heading) != words(signal.column):
+            note(f"{role} is {column.heading!r}, assumed to be in {signal.unit} (see --unit)")
+        return Unit(signal.unit, signal.unit)
+    place = f"{column.source}, column {column.heading!r}"
+    try:
+        unit = written_unit(name)
+        unit = unit if unit and unit.name != "%" else parse_unit(unit.name if unit else name)
+    except InputError as error:
+        raise InputError(f"{place}: {error} (--unit {role}=UNIT sets the unit)") from None
+    if unit.standard not in _standards(signal):
+        raise InputError(
+            f"{place}: {unit.name} cannot be converted to {signal.unit}; give --unit {role}=UNIT"
+        )
+    if column.heading != signal.column or unit.name != signal.unit:
+        note(f"{role} is {column.heading!r}, in {unit.name}")
+    return unit

@@ -1,0 +1,59 @@
+"""From a file's bytes to its text."""
+
+import codecs
+import re
+from collections.abc import Callable
+from pathlib import Path
+
+from respd.errors import InputError
+
+# Told whatever was detected, assumed or skipped.
+Note = Callable[[str], None]
+
+# UTF-32 comes first: its little-endian mark begins with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_CONTAINERS = {
+    b"PK\x03\x04": "a spreadsheet workbook or a zip archive",
+    b"\xd0\xcf\x11\xe0": "a spreadsheet workbook",
+    b"\x1f\x8b": "a compressed file",
+    b"%PDF": "a PDF document",
+}
+_CONTROL = re.compile("[\x00-\x08\x0e-\x19]")
+_SNIFF = 4096
+
+
+def read_text(path: Path, note: Note) -> str:
+    """The file's text, with `\\n` for every kind of line end."""
+    try:
+        content = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+    for signature, kind in _CONTAINERS.items():
+        if content.startswith(signature):
+            raise InputError(f"{path}: this is {kind}, not text; save the table as CSV")
+    # A power cut leaves zeros at the end of a log, and DOS programs leave Ctrl-Z.
+    text = _decode(content, str(path), note).replace("\ufeff", "").rstrip("\0\x1a")
+    if _CONTROL.search(text, 0, _SNIFF):
+        raise InputError(f"{path}: this is a binary file, not text; export the table as CSV")
+    return re.sub("\r*\n|\r", "\n", text) if "\r" in text else text
+
+
+def _decode(content: bytes, source: str, note: Note) -> str:
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return content.decode(encoding, errors="replace")
+    start = content[:_SNIFF].rstrip(b"\0")
+    even, odd = start[0::2].count(0), start[1::2].count(0)
+    if abs(even - odd) > len(start) / 3:
+        return content.decode("utf-16-le" if odd > even else "utf-16-be", errors="replace")
+    try:
+        return content.decode("utf-8")
+    except UnicodeDecodeError:
+        # Digits are the same in every code page, so a wrong choice can only spoil names.
+        note(f"{source} is not UTF-8: assuming Windows-1252")
+        return content.decode("cp1252", errors="replace")

@@ -1,0 +1,153 @@
+"""A table as the trace of a principle's signals."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from respd.errors import InputError, suggest
+from respd.files.column import Column
+from respd.files.layout import count
+from respd.files.signals import find_column, read_input
+from respd.files.table import Table
+from respd.files.text import Note
+from respd.files.times import TimeAxis
+from respd.physics.solubility import oxygen_saturation_mg_l
+from respd.principles import BAROMETER, TEMPERATURE, Input, Output, Signals
+from respd.samples import Floats, Trace
+from respd.settings.base import RespirometerSettings
+
+_DOSE = "dose_l"
+
+
+@dataclass(frozen=True)
+class Choices:
+    """What the user has settled, by role. The rest is read from the headings."""
+
+    columns: Mapping[str, str] = field(default_factory=dict)
+    units: Mapping[str, str] = field(default_factory=dict)
+
+
+def read_trace(
+    table: Table,
+    axis: TimeAxis,
+    signals: Signals,
+    settings: RespirometerSettings,
+    choices: Choices,
+    note: Note,
+) -> Trace:
+    """Holds every required input, and whichever other signals the table has."""
+    columns = _assign(table, axis, signals, choices)
+    values: dict[str, Floats] = {}
+    # Oxygen may need the optional temperature and barometer to be converted, so they go first.
+    for role in sorted(columns, key=lambda role: signals[role].required):
+        signal = signals[role]
+        if isinstance(signal, Output):
+            readings = columns[role].switches()
+        else:
+            readings = read_input(
+                columns[role],
+                role,
+                signal,
+                choices.units.get(role),
+                lambda: _saturation_mg_l(table.source, values, settings, note),
+                note,
+            )
+        if not np.isnan(readings).all():
+            values[signal.column] = readings
+    timed = ~np.isnan(axis.time_s)
+    if not timed.all():
+        line = axis.column.lines[int(timed.argmin())]
+        note(f"skipped {count(int((~timed).sum()), 'row')} with no time, the first on line {line}")
+    trace = Trace(axis.time_s[timed], {name: column[timed] for name, column in values.items()})
+    if np.all(np.diff(trace.time_s) > 0):
+        return trace
+    _refuse_interleaved_series(table, axis, columns.values())
+    return _merge_repeats(trace, note)
+
+
+def main_role(signals: Signals) -> str:
+    """The role that `--column` and `--unit` mean when they name none."""
+    inputs = (role for role, signal in signals.items() if isinstance(signal, Input))
+    return max(inputs, key=lambda role: signals[role].required)
+
+
+def _assign(table: Table, axis: TimeAxis, signals: Signals, choices: Choices) -> dict[str, Column]:
+    for role in (*choices.columns, *choices.units):
+        if role not in signals:
+            raise InputError(f"unknown signal {role!r}; {suggest(role, signals)}")
+    columns = {role: table.column(name) for role, name in choices.columns.items()}
+    for role, signal in signals.items():
+        taken = [axis.column, *columns.values()]
+        if role not in columns and (column := find_column(table, role, signal, taken)):
+            columns[role] = column
+    return columns
+
+
+def _saturation_mg_l(
+    source: str, values: Mapping[str, Floats], settings: RespirometerSettings, note: Note
+) -> Floats:
+    def condition(signal: Input) -> tuple[Floats, str]:
+        setting = getattr(settings, signal.column)
+        if signal.column in values and signal.column not in settings.model_fields_set:
+            column = values[signal.column]
+            known = np.flatnonzero(~np.isnan(column))
+            filled = np.interp(np.arange(len(column)), known, column[known])
+            return filled, f"{signal.column} from the file"
+        if setting is None:
+            raise InputError(
+                f"{source}: converting per cent to mg/L needs the temperature; "
+                "give --set temperature_c=VALUE or --column temperature=NAME"
+            )
+        return np.array([setting]), f"{signal.column}={setting:g}"
+
+    (temperature_c, heat), (barometer_hpa, pressure) = condition(TEMPERATURE), condition(BAROMETER)
+    salinity = settings.salinity_g_kg
+    note(f"converting to mg/L with {heat}, {pressure} and salinity_g_kg={salinity:g}")
+    solubility = np.vectorize(oxygen_saturation_mg_l)
+    return np.asarray(solubility(temperature_c, barometer_hpa, salinity), dtype=float)
+
+
+def _refuse_interleaved_series(table: Table, axis: TimeAxis, used: Collection[Column]) -> None:
+    """Rows that share a time but differ in a label belong to different vessels."""
+    times, repeats = np.unique(axis.time_s, return_counts=True)
+    if len(times) > 0.75 * len(axis.time_s):
+        return
+    for column in table.columns:
+        if column in used or not 1 < len(set(column.cells)) <= repeats.max():
+            continue
+        if len(set(zip(axis.time_s.tolist(), column.cells, strict=True))) == len(column.cells):
+            raise InputError(
+                f"{table.source}: the rows hold one series for each {column.heading!r}; "
+                "give each series a column or a file of its own"
+            )
+
+
+def _merge_repeats(trace: Trace, note: Note) -> Trace:
+    """Of rows with one time the last reading stands, and their doses add up."""
+    time_s, group = np.unique(trace.time_s, return_inverse=True)
+    note(
+        f"merged {count(len(group) - len(time_s), 'row')} with a repeated time: "
+        "the last reading at each time is used"
+    )
+    columns = {}
+    for name, values in trace.columns.items():
+        if name == _DOSE:
+            columns[name] = np.bincount(group, np.nan_to_num(values)).astype(float)
+        else:
+            known = np.flatnonzero(~np.isnan(values))
+            last = known[np.diff(group[known], append=-1) != 0]
+            columns[name] = np.full(len(time_s), np.nan)
+            columns[name][group[last]] = values[last]
+    return Trace(time_s, columns)
+
+
+def between(trace: Trace, from_s: float, to_s: float) -> Trace:
+    """The rows in a window, both ends included."""
+    inside = (trace.time_s >= from_s) & (trace.time_s <= to_s)
+    if not inside.any():
+        raise InputError(
+            f"--from and --to leave no rows: the file runs from {trace.time_s[0]:.10g} s "
+            f"to {trace.time_s[-1]:.10g} s"
+        )
+    return Trace(trace.time_s[inside], {name: row[inside] for name, row in trace.columns.items()})
