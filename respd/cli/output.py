@@ -1,0 +1,166 @@
+"""How records reach standard output: JSON lines for programs, tables and lines for people."""
+
+import math
+import os
+import shutil
+import sys
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import typer
+
+from respd.records import to_json
+
+Fields = Mapping[str, Any]
+Units = Mapping[str, str]
+
+_GAP = "  "
+_LABELS = ("respirometer", "column", "assay")
+
+
+def print_line(text: str) -> None:
+    """Print text as it is, at once. If the reader has gone, the command ends quietly."""
+    encoding = sys.stdout.encoding or "utf-8"
+    try:
+        "±".encode(encoding)
+    except UnicodeEncodeError:
+        text = text.replace("±", "+-")
+    try:
+        print(text.encode(encoding, "replace").decode(encoding), flush=True)
+    except BrokenPipeError:
+        # Python flushes once more as it exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        raise typer.Exit from None
+
+
+def print_json(record: Fields) -> None:
+    print_line(to_json(record))
+
+
+class Notes:
+    """Says on standard error what was detected or assumed, each thing once."""
+
+    def __init__(self) -> None:
+        self._said: set[str] = set()
+
+    def __call__(self, message: str) -> None:
+        if message not in self._said:
+            self._said.add(message)
+            print(f"note: {_printable(message)}", file=sys.stderr)
+
+
+def print_table(header: Sequence[Sequence[str]], rows: Iterable[Sequence[str]]) -> None:
+    """Aligned columns below one or more rows of headings."""
+    lines = [[_printable(cell) for cell in row] for row in (*header, *rows)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    lines.insert(len(header), ["-" * width for width in widths])
+    for line in lines:
+        print_line(_GAP.join(map(str.ljust, line, widths)).rstrip())
+
+
+def print_records(records: Sequence[Fields], units: Units, as_json: bool) -> None:
+    """JSON lines, or else a table of the rates, then a line for each result and event."""
+    if as_json:
+        for record in records:
+            print_json(record)
+        return
+    if rates := [record for record in records if record["type"] == "rate"]:
+        _print_rates(rates, units)
+    for record in records:
+        if record["type"] != "rate":
+            print_line(format_record(record, units))
+
+
+def format_record(record: Fields, units: Units) -> str:
+    """A rate, result or event on one line, whether live (`time`) or from a file (`time_s`)."""
+    parts = [_when(record), *(str(record[key]) for key in _LABELS if record.get(key))]
+    if record.get("type") == "event":
+        parts.append(f"{record.get('alarm') or record.get('event')}: {record.get('message', '')}")
+        parts.append(str(record.get("action") or ""))
+    else:
+        names = _quantities([record], units)
+        # The main figure is shown even when it is null, and the others only with an uncertainty.
+        shown = [name for name in names[1:] if _sd(record, name) is not None]
+        for name in names if record.get("type") == "result" else names[:1] + shown:
+            value = format_value(record[name], _sd(record, name))
+            parts.append(f"{_label(record, name)} {value} {units[name]}".rstrip())
+        parts.append(_verdict(record))
+    return _printable(_GAP.join(part for part in parts if part))
+
+
+def format_value(value: Any, sd: float | None = None) -> str:
+    """`41.83 ± 0.12`: the uncertainty to two figures, and the value to the same place."""
+    if value is None or (isinstance(value, float) and not math.isfinite(value)):
+        return "-"
+    if not isinstance(value, float):
+        return str(value)
+    if sd is None or not 0 < sd < math.inf:
+        return f"{value:.0f}" if 1e4 <= abs(value) < 1e12 else f"{value:.4g}"
+    places = min(max(1 - math.floor(math.log10(sd)), 0), 6)
+    return f"{value:.{places}f} ± {sd:.{places}f}"
+
+
+def _printable(text: str) -> str:
+    """Text from files and brokers must not steer the terminal."""
+    return "".join(character if character.isprintable() else " " for character in text)
+
+
+def _when(record: Fields) -> str:
+    if isinstance(time := record.get("time"), str):
+        return f"{time[:19].replace('T', ' ')}Z"
+    return f"{_seconds(record['time_s'])} s" if "time_s" in record else ""
+
+
+def _seconds(time_s: float) -> str:
+    return f"{time_s:.1f}".removesuffix(".0")
+
+
+def _verdict(record: Fields) -> str:
+    flags = ", ".join(record.get("flags") or ())
+    return f"{record.get('quality', '')}{f' ({flags})' if flags else ''}"
+
+
+def _quantities(records: Sequence[Fields], units: Units) -> list[str]:
+    present = {name for record in records for name in record}
+    return [name for name in units if name in present and not name.endswith("_sd")]
+
+
+def _label(record: Fields, name: str) -> str:
+    """A name without its unit, as its uncertainty spells it: `kla` for `kla_per_h`."""
+    stems = (key.removesuffix("_sd") for key in record if key.endswith("_sd"))
+    return max((stem for stem in stems if f"{name}_".startswith(f"{stem}_")), key=len, default=name)
+
+
+def _sd(record: Fields, name: str) -> float | None:
+    return record.get(f"{_label(record, name)}_sd")
+
+
+def _print_rates(rates: Sequence[Fields], units: Units) -> None:
+    """The quantities go in the order of `units`, for as long as they fit the terminal."""
+    labels = [key for key in _LABELS if any(key in rate for rate in rates)]
+    columns = [[key, "", *(str(rate.get(key, "")) for rate in rates)] for key in labels]
+    columns.append(["time", "s", *(_seconds(rate["time_s"]) for rate in rates)])
+    verdicts = ["quality", "", *map(_verdict, rates)]
+    room = max(shutil.get_terminal_size((100, 24)).columns, 80)
+    # One row with many flags may run over, and should not cost every row its figures.
+    room -= min(max(map(len, verdicts)), 30) + sum(map(_width, columns))
+    left_out = []
+    for place, name in enumerate(_quantities(rates, units)):
+        if place and all(rate.get(name) is None for rate in rates):
+            continue
+        label = _label(next(rate for rate in rates if name in rate), name)
+        cells = (format_value(rate.get(name), _sd(rate, name)) for rate in rates)
+        column = [label, units[name], *cells]
+        room -= _width(column)
+        if place and room < 0:
+            left_out.append(label)
+        else:
+            columns.append(column)
+    rows = list(zip(*columns, verdicts, strict=True))
+    print_table(rows[:2], rows[2:])
+    if left_out:
+        Notes()(f"--json also gives {', '.join(left_out)}")
+
+
+def _width(column: Sequence[str]) -> int:
+    return max(map(len, column)) + len(_GAP)
