@@ -128,7 +128,8 @@ def _find_header(rows: list[Row], lines: list[int], source: str) -> tuple[int, b
         return sum(bool(cell.strip()) for cell in cells), sum(map(_is_text, cells)), index
 
     first = next((index for index, row in enumerate(rows) if is_data(row)), 1)
-    above = [index for index in range(first) if any(map(_is_text, rows[index]))]
+    # Columns may be named by numbers, so that the first row passes for data.
+    above = [index for index in range(first or 1) if any(map(_is_text, rows[index]))]
     if not above:
         raise InputError(
             f"{source}, line {lines[0]}: there is no header; "

@@ -15,6 +15,8 @@ from respd.files.text import Note
 from respd.samples import Floats
 
 _NAMES = {"time", "t", "timestamp", "datetime", "elapsed", "logtime", "zeit", "temps", "tiempo"}
+# `Run time` is the time axis, but `Fill time` is not.
+_QUALIFIERS = {"date", "stamp", "run", "log", "relative", "local", "utc", "since", "start", "in"}
 _CLOCK = re.compile(r"(\d+):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?\s*([ap]m)?", re.IGNORECASE)
 _DATED = re.compile(r"(\d{1,4})[./-](\d{1,2})[./-](\d{1,4})(?:[\sT,]+(.+))?")
 _DAY_S = 86400
@@ -82,6 +84,7 @@ def _find_column(table: Table) -> Column:
         column
         for column, heading in names.items()
         if _NAMES.intersection(heading.name)
+        and (_NAMES | _QUALIFIERS).issuperset(heading.name)
         # `T (°C)` is not a time.
         and not ((unit := written_unit(heading.unit)) and unit.standard != "s")
     ]
