@@ -83,7 +83,7 @@ def format_record(record: Fields, units: Units) -> str:
         shown = [name for name in names[1:] if _sd(record, name) is not None]
         for name in names if record.get("type") == "result" else names[:1] + shown:
             value = format_value(record[name], _sd(record, name))
-            parts.append(f"{_label(record, name)} {value} {units[name]}".rstrip())
+            parts.append(f"{_label(record, name)} {value} {_unit(units, name)}".rstrip())
         parts.append(_verdict(record))
     return _printable(_GAP.join(part for part in parts if part))
 
@@ -131,6 +131,10 @@ def _label(record: Fields, name: str) -> str:
     return max((stem for stem in stems if f"{name}_".startswith(f"{stem}_")), key=len, default=name)
 
 
+def _unit(units: Units, name: str) -> str:
+    return "" if units[name] == "1" else units[name]
+
+
 def _sd(record: Fields, name: str) -> float | None:
     return record.get(f"{_label(record, name)}_sd")
 
@@ -150,7 +154,7 @@ def _print_rates(rates: Sequence[Fields], units: Units) -> None:
             continue
         label = _label(next(rate for rate in rates if name in rate), name)
         cells = (format_value(rate.get(name), _sd(rate, name)) for rate in rates)
-        column = [label, units[name], *cells]
+        column = [label, _unit(units, name), *cells]
         room -= _width(column)
         if place and room < 0:
             left_out.append(label)

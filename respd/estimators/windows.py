@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from respd.errors import InputError
-from respd.estimators.line import MIN_POINTS
+from respd.estimators.lss.line import LEAST_POINTS
 from respd.samples import Floats
 
 # From and to, in seconds, both included.
@@ -67,7 +67,7 @@ def _rolling_slopes(time_s: Floats, values: Floats, width_s: float) -> tuple[Flo
     """The start and slope of each window that fits and is not mostly a gap."""
     starts = np.flatnonzero(time_s + width_s <= time_s[-1] + SLACK_S)
     ends = np.searchsorted(time_s, time_s[starts] + width_s + SLACK_S)
-    usable = (ends - starts >= MIN_POINTS) & (time_s[ends - 1] - time_s[starts] >= width_s / 2)
+    usable = (ends - starts >= LEAST_POINTS) & (time_s[ends - 1] - time_s[starts] >= width_s / 2)
     starts, ends = starts[usable], ends[usable]
     # Differences of running sums cancel most of their digits in a long recording.
     x = (time_s - time_s.mean()).astype(np.longdouble)

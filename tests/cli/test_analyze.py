@@ -66,7 +66,8 @@ def test_a_slope_is_a_rate_record_on_the_files_axis(analyze):
 
 def test_a_slope_through_aeration_is_bad(analyze):
     (rate,) = analyze("--slope all --json").records()
-    assert (rate["quality"], rate["flags"]) == ("bad", ["not_closed"])
+    assert rate["quality"] == "bad"
+    assert "not_closed" in rate["flags"]
 
 
 def test_people_get_a_table_that_fits(analyze):

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from respd.estimators.line import fit_line
+from respd.estimators.lss.line import fit_line
 from respd.estimators.slopes import slope_rates
 from respd.estimators.windows import Search, Window
 from respd.samples import Trace
@@ -23,7 +23,7 @@ def test_the_interval_covers_the_true_slope_in_correlated_noise(correlation):
     for row in range(1, len(noise)):
         noise[row] += correlation * noise[row - 1]
     lines = [fit_line(TIME_S, 8 - 0.002 * TIME_S + series) for series in noise.T]
-    covered = np.mean([abs(line.slope + 0.002) < 1.96 * line.slope_sd for line in lines])
+    covered = np.mean([abs(line.rate.value - 0.002) < 1.96 * line.rate.sd for line in lines])
     assert 0.9 <= covered <= 0.99
 
 
@@ -34,7 +34,7 @@ def test_the_interval_covers_the_true_slope_in_correlated_noise(correlation):
         (8 - TIME_S % 250 / 100, "poor_fit"),
         (5 + TIME_S / 600, "negative_rate"),
         (3 - TIME_S / 300, "oxygen_limited"),
-        (np.full(600, 8.0), "imprecise"),
+        (np.full(600, 8.0), "rate_near_zero"),
     ],
 )
 def test_a_doubtful_slope_is_flagged(do_mg_l, flag):

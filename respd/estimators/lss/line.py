@@ -6,13 +6,15 @@ from respd.estimators import noise
 from respd.estimators.lss.fit import Decline, Estimate
 from respd.samples import Floats
 
+LEAST_POINTS = 3
+
 # Far enough out that a real probe's ordinary bad moments stay in, and the slope is the plain one.
 _SPIKE_SDS = 8.0
 _LEAST_SPIKE_MG_L = 0.15
 
 
-def fit_line(time_s: Floats, do_mg_l: Floats) -> Decline:
-    """Needs three readings."""
+def fit_line(time_s: Floats, do_mg_l: Floats, keep_spikes: bool = False) -> Decline:
+    """Needs `LEAST_POINTS` readings."""
     first_s, last_s = float(time_s[0]), float(time_s[-1])
     position = (time_s - first_s) / (last_s - first_s)
     scatter = noise.scatter(do_mg_l)
@@ -20,7 +22,7 @@ def fit_line(time_s: Floats, do_mg_l: Floats) -> Decline:
     slopes = (do_mg_l[apart:] - do_mg_l[:-apart]) / (position[apart:] - position[:-apart])
     level = do_mg_l - noise.median(slopes) * position
     limit = max(_LEAST_SPIKE_MG_L, _SPIKE_SDS * max(scatter, noise.scatter(do_mg_l, 3)))
-    kept = ~noise.spikes(level, limit) | (len(level) < 7)
+    kept = ~noise.spikes(level, limit) | (keep_spikes or len(level) < 7)
     position, do_mg_l = position[kept], do_mg_l[kept]
 
     floor = noise.noise_floor(do_mg_l)

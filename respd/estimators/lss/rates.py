@@ -9,7 +9,7 @@ import numpy as np
 
 from respd.estimators.derived import DERIVED_UNITS, derived_rates
 from respd.estimators.lss.fit import CycleFit, Decline, Estimate, fit_cycle
-from respd.estimators.lss.line import fit_line
+from respd.estimators.lss.line import LEAST_POINTS, fit_line
 from respd.estimators.lss.model import BUBBLE_TAU, KLA, PROBE_TAU, SUPPLY
 from respd.estimators.lss.priors import Knowledge
 from respd.estimators.lss.window import Window
@@ -50,7 +50,6 @@ FLAGS: dict[str, Quality] = {
 }
 
 _HOUR_S = 3600.0
-_LEAST_POINTS = 3
 _ENOUGH_POINTS = 10
 _IMPRECISE = 0.1
 _CURVED = 0.1
@@ -74,11 +73,11 @@ class Rates:
     def rate(self, window: Window) -> Finding | None:
         """None only for a decline that was cut short before it could show a rate."""
         decline, fit, flags = None, None, ["too_few_points"]
-        if window.declining.sum() >= _LEAST_POINTS:
+        if window.declining.sum() >= LEAST_POINTS:
             try:
                 with np.errstate(over="raise", invalid="raise", divide="raise", under="ignore"):
                     decline, fit = self._fit(window)
-                flags = self._decline_flags(decline)
+                flags = decline_flags(decline, self._settings)
             except (ArithmeticError, ValueError):  # Singular matrices are ValueErrors.
                 flags = ["fit_failed"]
         if window.off_s is not None and window.on_s is None and not _has_shown_rate(fit):
@@ -153,22 +152,6 @@ class Rates:
             moved = Gaussian(rig.mean * factors, rig.cov * np.outer(factors, factors))
             self._known = replace(self._known, rig=moved)
 
-    def _decline_flags(self, decline: Decline) -> list[str]:
-        rate, sd = decline.rate
-        bend, bend_sd = decline.bend
-        fall_mg_l = abs(rate) * (decline.last_s - decline.first_s)
-        misfit = decline.residual_mg_l > max(3 * decline.scatter_mg_l, 0.04 * fall_mg_l)
-        raised = {
-            "too_few_points": decline.points < _ENOUGH_POINTS,
-            "negative_rate": rate < -3 * sd,
-            "rate_near_zero": abs(rate) <= 3 * sd,
-            "imprecise": 3 * sd < abs(rate) < sd / _IMPRECISE,
-            "oxygen_limited": decline.lowest_mg_l < self._settings.do_limiting_mg_l,
-            "curvature": abs(bend) > max(3 * bend_sd, _CURVED * abs(rate)),
-            "poor_fit": misfit or decline.spike_share > 0.15,
-        }
-        return [flag for flag, applies in raised.items() if applies]
-
     def _learn(self, fit: CycleFit, window: Window, fields: dict[str, Any]) -> list[str]:
         """Take over what the fit found of the rig, add it to `fields`, and return its flags."""
         if (renewed := fit.renewed_mg_l) is not None:
@@ -203,6 +186,23 @@ class Rates:
         return s_star.value + 2 * s_star.sd >= least * (
             1 - _SOLUBILITY_TOLERANCE
         ) and s_star.value - 2 * s_star.sd <= most * (1 + _SOLUBILITY_TOLERANCE)
+
+
+def decline_flags(decline: Decline, settings: LssSettings) -> list[str]:
+    rate, sd = decline.rate
+    bend, bend_sd = decline.bend
+    fall_mg_l = abs(rate) * (decline.last_s - decline.first_s)
+    misfit = decline.residual_mg_l > max(3 * decline.scatter_mg_l, 0.04 * fall_mg_l)
+    raised = {
+        "too_few_points": decline.points < _ENOUGH_POINTS,
+        "negative_rate": rate < -3 * sd,
+        "rate_near_zero": abs(rate) <= 3 * sd,
+        "imprecise": 3 * sd < abs(rate) < sd / _IMPRECISE,
+        "oxygen_limited": decline.lowest_mg_l < settings.do_limiting_mg_l,
+        "curvature": abs(bend) > max(3 * bend_sd, _CURVED * abs(rate)),
+        "poor_fit": misfit or decline.spike_share > 0.15,
+    }
+    return [flag for flag, applies in raised.items() if applies]
 
 
 def _has_shown_rate(fit: CycleFit | None) -> bool:
