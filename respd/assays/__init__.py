@@ -1,0 +1,1 @@
+"""Assays: from curves and a set-up to results. No I/O."""

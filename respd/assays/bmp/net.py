@@ -1,0 +1,57 @@
+"""Methane beyond the inoculum's own, and the day on which it has all but ended."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from respd.assays.bmp.setup import Bottle
+from respd.assays.methane import MethaneCurve
+from respd.samples import Floats
+from respd.settings.bmp import BmpSettings
+
+# Net methane within this many SDs of the blanks may be a lag, which is no reason to stop.
+_CLEAR_OF_BLANKS = 2.0
+
+
+class NetMethane:
+    def __init__(self, blanks: Sequence[Bottle], curves: Mapping[str, MethaneCurve]) -> None:
+        self._blanks = blanks
+        self._curves = curves
+
+    def blanks_nml_g(self, time_d: Floats) -> Floats:
+        """Methane per g of inoculum, a row for each blank."""
+        return np.array([self._curves[b.name].at(time_d) / b.inoculum_g for b in self._blanks])
+
+    def nml(self, bottle: Bottle, time_d: Floats) -> Floats:
+        background = bottle.inoculum_g * self.blanks_nml_g(time_d).mean(axis=0)
+        return np.asarray(self._curves[bottle.name].at(time_d) - background)
+
+    def yields_nml_g(self, bottles: Sequence[Bottle], time_d: Floats) -> Floats:
+        """A row for each bottle."""
+        return np.array([self.nml(bottle, time_d) / bottle.substrate_g for bottle in bottles])
+
+    def end_d(self, bottles: Sequence[Bottle]) -> float:
+        """The last day that these bottles and the blanks all cover."""
+        return min(self._curves[bottle.name].end_d for bottle in (*bottles, *self._blanks))
+
+    def reading_days(self, bottle: Bottle, end_d: float) -> Floats:
+        time_d = self._curves[bottle.name].time_d
+        return np.append(time_d[(time_d > 0) & (time_d < end_d)], end_d)
+
+    def stop_day(self, bottle: Bottle, end_d: float, settings: BmpSettings) -> float | None:
+        """The reading since which the stop rule has held without a break.
+
+        A day's production keeps its sign, so a falling net total counts as under the limit.
+        """
+        time_d = self.reading_days(bottle, end_d)
+        totals = np.array(
+            [self.nml(bottle, time_d - back) for back in range(settings.stop_days + 1)]
+        )
+        daily = totals[:-1] - totals[1:]
+        holds = (daily < settings.stop_pct / 100 * totals[:-1]).all(axis=0)
+        blank_sd = self.blanks_nml_g(time_d).std(axis=0, ddof=min(len(self._blanks) - 1, 1))
+        holds &= totals[0] > _CLEAR_OF_BLANKS * blank_sd * bottle.inoculum_g
+        holds &= time_d >= settings.stop_days
+        if not holds[-1]:
+            return None
+        return float(time_d[np.flatnonzero(~holds).max(initial=-1) + 1])

@@ -1,0 +1,179 @@
+"""Each group's yield, with its uncertainty and checks."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from respd.assays.bmp.net import NetMethane
+from respd.assays.bmp.setup import Bottle, arrange
+from respd.assays.first_order import fit_first_order
+from respd.assays.methane import METHANE_NML_PER_G_COD, MethaneCurve
+from respd.assays.verdict import verdict
+from respd.errors import InputError
+from respd.records import Record
+from respd.samples import Floats
+from respd.settings.bmp import BmpSettings
+
+UNITS = {
+    "bmp_nml_g": "NmL/g",
+    "day": "d",
+    "stop_day": "d",
+    "rsd_pct": "%",
+    "spread_nml_g": "NmL/g",
+    "k_h_per_d": "1/d",
+    "lag_d": "d",
+    "inoculum_ratio": "",
+    "replicates": "",
+}
+
+_BAD = ("control_failed", "above_theory", "no_net_methane", "too_short")
+_CELLULOSE_G_COD_PER_G = 192 / 162.14
+# Fat, the richest substrate, has about 2.9 g COD per g.
+_THEORY_NML_G = {"cod": METHANE_NML_PER_G_COD, "vs": 2.9 * METHANE_NML_PER_G_COD}
+_LEAST_REPLICATES = 3
+_GREATEST_RSD_PCT = 10.0
+_GREATEST_FALL = 0.05
+# Weighing to a ratio of 2 gives 1.99 as often as 2.01.
+_RATIO_ALLOWANCE = 0.98
+_MOST_FITTED_POINTS = 200
+# Cellulose that is still short of its yield by now shows a poor inoculum.
+_CONTROL_DUE_D = 25.0
+_NO_HYDROLYSIS = dict.fromkeys(("k_h_per_d", "k_h_sd", "lag_d"))
+
+
+def evaluate_bmp(
+    bottles: Sequence[Bottle], curves: Mapping[str, MethaneCurve], settings: BmpSettings
+) -> list[Record]:
+    """The fields of one result for each group but the blanks. Curves go by bottle name.
+
+    Only a faulty set-up raises. Curves may be of any length, so a running test can be evaluated.
+    """
+    arrangement = arrange(bottles, settings)
+    names = [bottle.name for bottle in bottles]
+    if unknown := [name for name in curves if name not in names]:
+        raise InputError(f"bottle {unknown[0]!r} has readings, but is missing from the set-up")
+    if unread := [name for name in names if name not in curves]:
+        raise InputError(f"bottle {unread[0]!r} is in the set-up, but has no readings")
+    net = NetMethane(arrangement.blanks, curves)
+    groups = {name: _Group(members, net, settings) for name, members in arrangement.groups.items()}
+    control = groups[arrangement.control] if arrangement.control else None
+    validated = control.passes_as_cellulose() if control else None
+    shared = ["few_blanks"] * (len(arrangement.blanks) < _LEAST_REPLICATES)
+    if not validated:
+        unjudged = "control_unfinished" if control else "no_control"
+        shared.append(unjudged if validated is None else "control_failed")
+    results = []
+    for name, group in groups.items():
+        used = (*group.bottles, *arrangement.blanks)
+        measured = (flag for bottle in used for flag in curves[bottle.name].flags)
+        results.append(
+            {
+                "assay": "bmp",
+                "group": name,
+                **group.fields(),
+                "control": group is control,
+                "validated": validated,
+                **verdict([*group.flags(), *shared, *measured], _BAD),
+            }
+        )
+    return results
+
+
+class _Group:
+    def __init__(self, bottles: list[Bottle], net: NetMethane, settings: BmpSettings) -> None:
+        self.bottles, self._net, self._settings = bottles, net, settings
+        end_d = net.end_d(bottles)
+        stops = [net.stop_day(bottle, end_d, settings) for bottle in bottles]
+        self._stop_day = None if None in stops else max(filter(None, stops))
+        self._day = settings.day or (settings.until == "stop" and self._stop_day) or end_d
+        self._finished = self._stop_day is not None and self._stop_day <= self._day
+        self._mean = self._spread = self._rsd_pct = None
+        if 0 < self._day <= end_d:
+            self._mean, self._spread = self._yield()
+            if self._spread is not None and self._mean > 0:
+                self._rsd_pct = 100 * self._spread / self._mean
+            self._time_d = net.reading_days(bottles[0], self._day)
+            self._curves = net.yields_nml_g(bottles, self._time_d)
+        ratios = [b.inoculum_vs_g / b.substrate_g for b in bottles if b.inoculum_vs_g is not None]
+        self._ratio = min(ratios, default=None)
+
+    def _yield(self) -> tuple[float, float | None]:
+        """The mean, and the SD of one bottle with the blanks' share in it."""
+        day = np.array([self._day])
+        yields = self._net.yields_nml_g(self.bottles, day)
+        blanks = self._net.blanks_nml_g(day)
+        if min(len(yields), len(blanks)) < 2:
+            return float(yields.mean()), None
+        # One blank mean is taken from every replicate, so its error does not average out.
+        weight = np.mean([bottle.inoculum_g / bottle.substrate_g for bottle in self.bottles])
+        of_mean = yields.var(ddof=1) / len(yields) + weight**2 * blanks.var(ddof=1) / len(blanks)
+        return float(yields.mean()), math.sqrt(of_mean * len(yields))
+
+    def _sd(self) -> float | None:
+        if self._mean is None or self._spread is None:
+            return None
+        analysis = self._mean * self._settings.substrate_sd_pct / 100
+        return math.hypot(self._spread / math.sqrt(len(self.bottles)), analysis)
+
+    def fields(self) -> dict[str, Any]:
+        return {
+            "bmp_nml_g": self._mean,
+            "bmp_sd": self._sd(),
+            "basis": self._settings.basis,
+            "day": self._day,
+            "stop_day": self._stop_day,
+            "replicates": len(self.bottles),
+            "spread_nml_g": self._spread,
+            "rsd_pct": self._rsd_pct,
+            "inoculum_ratio": self._ratio,
+            **(_NO_HYDROLYSIS if self._mean is None else _hydrolysis(self._time_d, self._curves)),
+        }
+
+    def flags(self) -> Iterator[str]:
+        if self._mean is None:
+            yield "too_short"
+            return
+        least_ratio = _RATIO_ALLOWANCE * self._settings.least_inoculum_ratio
+        doubt = 2 * (self._sd() or 0)
+        peak = self._curves.mean(axis=0).max()
+        checks = {
+            "no_net_methane": self._mean <= 0,
+            "above_theory": self._mean - doubt > _THEORY_NML_G[self._settings.basis],
+            "not_finished": not self._finished,
+            "net_falling": peak - self._mean > _GREATEST_FALL * peak > 0,
+            "replicates_disagree": (self._rsd_pct or 0) > _GREATEST_RSD_PCT,
+            "few_replicates": len(self.bottles) < _LEAST_REPLICATES,
+            "inoculum_ratio_low": self._ratio is not None and self._ratio < least_ratio,
+        }
+        yield from (flag for flag, raised in checks.items() if raised)
+
+    def passes_as_cellulose(self) -> bool | None:
+        """None while a control that is still producing could yet pass."""
+        if self._mean is None:
+            return None
+        limits = self._settings
+        per_vs = self._mean * (_CELLULOSE_G_COD_PER_G if limits.basis == "cod" else 1)
+        if per_vs > limits.control_high_nml_g:
+            return False
+        if per_vs >= limits.control_low_nml_g and (self._rsd_pct or 0) <= limits.control_rsd_pct:
+            return True
+        return False if self._finished or self._day >= _CONTROL_DUE_D else None
+
+
+def _hydrolysis(time_d: Floats, yields: Floats) -> Mapping[str, float | None]:
+    """First order on the mean net curve, with a lag only where the curve demands one."""
+    step = math.ceil(len(time_d) / _MOST_FITTED_POINTS)
+    time_d, yields = time_d[::step], yields[:, ::step]
+    fit = fit_first_order(time_d, yields.mean(axis=0))
+    lagged = fit_first_order(time_d, yields.mean(axis=0), lagged=True)
+    if fit and lagged and lagged.improves_on(fit):
+        fit = lagged
+    if not (fit and fit.resolved):
+        return _NO_HYDROLYSIS
+    k, sd = fit.k()
+    singles = (fit_first_order(time_d, curve, lagged=fit is lagged) for curve in yields)
+    rates = [single.k()[0] for single in singles if single]
+    between = np.var(rates, ddof=1) / len(rates) if len(rates) > 1 else 0.0
+    return {"k_h_per_d": k, "k_h_sd": math.sqrt(sd**2 + between), "lag_d": fit.lag}
