@@ -104,4 +104,5 @@ def _fitted(knots: list[tuple[float, float]]) -> Flow | None:
         return None
     slope = sum(x * y for x, y in centred) / spread
     misfit = sum((y - slope * x) * (y - slope * x) for x, y in centred)
-    return Flow(slope, math.sqrt(misfit / (count - 2) / spread))
+    # Each venting or refill shifts all later points alike, so the scatter does not average out.
+    return Flow(slope, math.sqrt(2 * misfit / (count - 2)) / (knots[-1][0] - knots[0][0]))
