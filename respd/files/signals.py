@@ -83,13 +83,14 @@ def read_input(
     if signal.required and not present:
         raise InputError(f"{column.source}: the column {column.heading!r} holds no readings")
     impossible = np.flatnonzero((values < signal.low) | (values > signal.high))
-    possible = f"{signal.low:g} to {signal.high:g} {signal.unit}"
+    possible = f"{signal.low:g} to {signal.high:.12g} {signal.unit}".rstrip()
     if impossible.size > present / 2:
         example = PERCENT_AIR if PERCENT_AIR in _standards(signal) else "UNIT"
+        other_unit = signal.unit and f"if it is in another unit, give --unit {role}={example}"
+        read_as = unit.name and f"read as {unit.name} "
+        problem = f"{read_as}is outside {possible}, like most of the column"
         raise column.error(
-            impossible[0],
-            f"read as {unit.name} is outside {possible}, like most of the column; "
-            f"if it is in another unit, give --unit {role}={example}",
+            impossible[0], "; ".join(filter(None, [problem, signal.hint, other_unit]))
         )
     if impossible.size:
         note(

@@ -3,7 +3,7 @@
 from respd.principles._base import BAROMETER, TEMPERATURE, Input
 from respd.settings.anaerobic import AnaerobicSettings
 
-_METHANE = Input("methane_fraction", "", 0, 1, required=False)
+_METHANE = Input("methane_fraction", "", 0, 1, required=False, hint="give a fraction, not per cent")
 
 
 def gas_signals(settings: AnaerobicSettings) -> dict[str, Input]:

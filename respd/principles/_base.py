@@ -26,6 +26,8 @@ class Input:
     required: bool = True
     # The cycle keeps this signal moving, so one value repeated for `frozen_s` is a fault.
     keeps_moving: bool = False
+    # The likeliest cause of readings that are impossible, as advice.
+    hint: str = ""
 
     def optional(self) -> "Input":
         return replace(self, required=False)

@@ -15,7 +15,7 @@ from respd.settings.manometric import ManometricSettings
 _HIGHEST_HPA = 11000
 _GAUGE_HINT = 'if it is a gauge pressure, set pressure_reference = "gauge"'
 _PRESSURE = {
-    "absolute": Input(Headspace.column, "hPa", 500, _HIGHEST_HPA),
+    "absolute": Input(Headspace.column, "hPa", 500, _HIGHEST_HPA, hint=_GAUGE_HINT),
     "gauge": Input(Headspace.column, "hPa", -500, _HIGHEST_HPA),
 }
 # A bottle starts at the air's pressure, so its low readings lie nearer to that or to zero.

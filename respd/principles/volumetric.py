@@ -17,7 +17,8 @@ class Volumetric(Principle[VolumetricSettings]):
 
     def signals(self, settings: VolumetricSettings) -> Signals:
         if settings.meter == "tipping":
-            meter = {"tips": Input(TippingBox.column, "", 0, 2**settings.counter_bits - 1)}
+            top, hint = 2**settings.counter_bits - 1, "check counter_bits, and that it is unsigned"
+            meter = {"tips": Input(TippingBox.column, "", 0, top, hint=hint)}
         else:
             meter = {"weight": Input(MariotteBottle.column, "g", -_HEAVIEST_G, _HEAVIEST_G)}
         return {**meter, **gas_signals(settings)}
