@@ -38,7 +38,7 @@ def test_no_gas_is_lost_across_ventings(reference, poll_s):
     run = bottle(3 * DAY_S, WEATHER, poll_s=poll_s, pressure_reference=reference)
     assert abs(error(run)) < 0.002
     assert run.last["methane_nml"] == pytest.approx(0.6 * run.last["gas_nml"])
-    assert run.last["gas_estimated_nml"] > 0
+    assert run.last["estimated_nml"] > 0
     assert run.alarms == []
     assert run.last["flags"] == []
     true_nml_h = run.plant.gas_nml(3 * DAY_S) - run.plant.gas_nml(3 * DAY_S - HOUR_S)
@@ -115,7 +115,7 @@ def test_a_long_outage_is_estimated_from_both_sides_and_stays_flagged():
     run = bottle(2 * DAY_S, poll_s=120.0, down=[(0.5 * DAY_S, DAY_S)])
     unseen_nml = run.plant.gas_nml(DAY_S) - run.plant.gas_nml(0.5 * DAY_S)
     assert abs(error(run)) < 0.005
-    assert run.last["gas_estimated_nml"] == pytest.approx(unseen_nml, rel=0.1)
+    assert run.last["estimated_nml"] == pytest.approx(unseen_nml, rel=0.1)
     assert (run.last["quality"], run.last["flags"]) == ("uncertain", ["gas_unmeasured"])
 
 

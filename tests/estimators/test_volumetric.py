@@ -70,7 +70,7 @@ def test_a_roll_over_loses_nothing(bits):
 def test_a_reset_is_no_roll_over(first):
     run = counted([*range(first, first + 50, 5), 2, 7, 12])
     assert run.last["gas_nml"] == pytest.approx(60)
-    assert run.last["gas_estimated_nml"] == pytest.approx(3)
+    assert run.last["estimated_nml"] == pytest.approx(3)
     assert run.events == ["counter_reset"]
 
 
@@ -95,7 +95,7 @@ def test_a_counter_that_is_set_forward_adds_no_gas():
 
 def test_tips_during_a_restart_are_counted_even_across_a_roll_over():
     run = counted([65500, 65502, 65504, "restart", *[None] * 30, 30, 32])
-    assert (run.last["gas_nml"], run.last["gas_estimated_nml"]) == (pytest.approx(68), 0)
+    assert (run.last["gas_nml"], run.last["estimated_nml"]) == (pytest.approx(68), 0)
     assert run.flags == set()
 
 

@@ -6,8 +6,8 @@ from respd.samples import Sample
 from respd.settings.anaerobic import AnaerobicSettings
 
 _ASSUMED_TEMPERATURE_C = 20.0
-# A condition that has not been read for this long is flagged.
-_HOLDS_FOR_S = 3600.0
+# Each slow signal, and how long it may go unread before that is flagged.
+_HOLDS_FOR_S = {"temperature_c": 3600, "barometer_hpa": 6 * 3600, "methane_fraction": 7 * 86400}
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ class Conditions:
     read_s: dict[str, float] = field(default_factory=dict)
 
     def note(self, sample: Sample) -> None:
-        for column in ("temperature_c", "barometer_hpa", "methane_fraction"):
+        for column in _HOLDS_FOR_S:
             if column in sample.values:
                 self.values[column] = sample.values[column]
                 self.read_s[column] = sample.time_s
@@ -58,13 +58,12 @@ class Conditions:
         return self.values.get("methane_fraction", settings.methane_fraction)
 
     def flags(self, now_s: float, settings: AnaerobicSettings) -> list[str]:
-        flags = [
-            f"{role}_stale"
-            for role, column in (("temperature", "temperature_c"), ("barometer", "barometer_hpa"))
-            if now_s - self.read_s.get(column, now_s) > _HOLDS_FOR_S
-        ]
+        flags = []
+        for column, holds_for_s in _HOLDS_FOR_S.items():
+            role = column.partition("_")[0]
+            never_read = column not in self.read_s and role in settings.signals
+            if never_read or now_s - self.read_s.get(column, now_s) > holds_for_s:
+                flags.append(f"{role}_stale")
         if "temperature_c" not in self.values and settings.temperature_c is None:
             flags.append("temperature_assumed")
-        if "barometer_hpa" not in self.values and "barometer" in settings.signals:
-            flags.append("barometer_stale")
         return flags

@@ -19,14 +19,26 @@ from respd.settings.anaerobic import AnaerobicSettings
 UNITS = {
     "gas_nml": "NmL",
     "gas_sd": "NmL",
-    "gas_estimated_nml": "NmL",
     "gas_nml_h": "NmL/h",
     "gas_nml_h_sd": "NmL/h",
     "methane_nml": "NmL",
     "methane_sd": "NmL",
     "methane_nml_h": "NmL/h",
+    "methane_nml_h_sd": "NmL/h",
+    "estimated_nml": "NmL",
     "elapsed_s": "s",
 }
+
+# The flags that bear on the total as it stands, and not only on the latest step or on the flow.
+FLAGS_OF_THE_TOTAL = (
+    "gas_unmeasured",
+    "leak",
+    "meter_changed",
+    "temperature_assumed",
+    "temperature_stale",
+    "barometer_stale",
+    "methane_stale",
+)
 
 # Unmeasured gas makes the total uncertain once its doubt passes both of these.
 _DOUBT_SHARE = 0.01
@@ -179,14 +191,16 @@ class GasEstimator(Estimator):
         fields: dict[str, Any] = {
             "gas_nml": account.gas_nml,
             "gas_sd": account.sd,
-            "gas_estimated_nml": account.estimated_nml,
+            "estimated_nml": account.estimated_nml,
             "gas_nml_h": flow and flow.nml_s * 3600,
             "gas_nml_h_sd": None if flow is None or flow.sd is None else flow.sd * 3600,
         }
         if (fraction := account.methane_fraction) is not None:
             fields["methane_nml"] = account.methane_nml
             fields["methane_sd"] = account.sd * fraction
-            fields["methane_nml_h"] = flow and flow.nml_s * 3600 * fraction
+            for ending in ("nml_h", "nml_h_sd"):
+                of_gas = fields[f"gas_{ending}"]
+                fields[f"methane_{ending}"] = None if of_gas is None else of_gas * fraction
         account.flags, run.reported_s = [], time_s
         fields["elapsed_s"] = time_s - run.started_s
         fields["quality"] = "uncertain" if flags else "good"
