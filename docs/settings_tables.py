@@ -41,7 +41,8 @@ def _table(match):
     opening, model, base, closing = match.groups()
     left_out = pkgutil.resolve_name(base).model_fields if base else {}
     rows = [
-        f"| `{key}` | {_default(field)} | {_allowed(field)} | {field.description} |\n"
+        f"| `{field.alias or key}` | {_default(field)} | {_allowed(field)} "
+        f"| {field.description} |\n"
         for key, field in pkgutil.resolve_name(model).model_fields.items()
         if key not in left_out or repr(field) != repr(left_out[key])
     ]

@@ -1,9 +1,7 @@
-"""What every bus and every driver offers."""
+"""Readings, channels, errors and settings: the words that buses and drivers share."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Generic, Literal, TypeVar
+from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -13,6 +11,14 @@ class DeviceError(Exception):
 
     # The flag on the readings that this error cost.
     flag = "device_error"
+
+
+class LinkError(DeviceError):
+    flag = "no_link"
+
+
+class NoReplyError(DeviceError):
+    flag = "timeout"
 
 
 @dataclass(frozen=True)
@@ -40,46 +46,11 @@ class StrictSettings(BaseModel):
 
 class BusSettings(StrictSettings):
     protocol: str = Field(description="How the bus is spoken.")
+    timeout_s: float = Field(
+        1.0, gt=0, le=60, description="How long to wait for a connection, and for a reply."
+    )
 
 
 class DeviceSettings(StrictSettings):
     driver: str = Field(description="The kind of instrument.")
     bus: str = Field(description="The name of its table under `buses`.")
-
-
-class Bus(ABC):
-    """One link, owned by one task that finishes every transaction, even for a cancelled caller."""
-
-    @abstractmethod
-    async def run(self) -> None:
-        """Serve transactions, connecting and reconnecting as needed, until cancelled."""
-
-
-SettingsT = TypeVar("SettingsT", bound=DeviceSettings)
-BusT = TypeVar("BusT", bound=Bus)
-
-
-class Driver(ABC, Generic[SettingsT, BusT]):
-    """One instrument. Making a driver touches no hardware."""
-
-    settings_type: type[SettingsT]
-    bus_type: type[BusT]
-
-    def __init__(self, settings: SettingsT, bus: BusT) -> None:
-        self.settings = settings
-        self.bus = bus
-
-    @classmethod
-    @abstractmethod
-    def channels(cls, settings: SettingsT) -> Mapping[str, Channel]: ...
-
-    @abstractmethod
-    async def read(self, channels: Sequence[str]) -> Mapping[str, Reading]:
-        """A fresh reading of each channel, outputs included, or `DeviceError`."""
-
-    async def write(self, channel: str, value: float) -> None:
-        """Set a writable channel, or raise `DeviceError`. The request is sent at most once."""
-        raise DeviceError(f"{channel} cannot be written")
-
-
-AnyDriver = Driver[Any, Any]

@@ -1,0 +1,157 @@
+"""One task owns each link, and finishes every transaction that it starts."""
+
+import asyncio
+import math
+from collections import deque
+from collections.abc import Awaitable, Callable, Hashable
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
+
+import structlog
+
+from respd_drivers.base import DeviceError, LinkError, NoReplyError
+from respd_drivers.links import Link, LinkSettings, OpenLink
+
+SettingsT = TypeVar("SettingsT", bound=LinkSettings)
+Result = TypeVar("Result")
+
+_MOST_WAITING = 1000
+_RECONNECT_S = 1.0
+# So many timeouts in a row, from whichever units, may mean a connection that is only half open.
+_TIMEOUTS_TO_REOPEN = 3
+_TIMEOUTS_TO_BACK_OFF = 2
+# A silent unit is left alone for this many timeouts before its next read, and its next write.
+_READ_BACK_OFF, _WRITE_BACK_OFF = 6, 2
+
+log = structlog.get_logger()
+
+
+@dataclass(frozen=True)
+class _Job:
+    unit: Hashable
+    is_write: bool
+    exchange: Callable[[Link], Awaitable[Any]]
+    outcome: asyncio.Future[Any]
+
+
+@dataclass
+class _Unit:
+    timeouts: int = 0
+    timed_out_at: float = -math.inf
+
+
+class Bus(Generic[SettingsT]):
+    """`open_link` reaches the devices some other way than the settings say."""
+
+    settings_type: type[SettingsT]
+
+    def __init__(self, name: str, settings: SettingsT, open_link: OpenLink | None = None) -> None:
+        self.settings = settings
+        self._name = name
+        self._open_link = open_link or settings.open
+        self._link: Link | None = None
+        self._link_problem: str | None = None
+        self._reconnect_at = -math.inf
+        self._timeouts = 0
+        self._units: dict[Hashable, _Unit] = {}
+        self._writes: deque[_Job] = deque()
+        self._reads: deque[_Job] = deque()
+        self._has_jobs = asyncio.Event()
+        self._quiet_until = -math.inf
+
+    async def transact(
+        self, unit: Hashable, exchange: Callable[[Link], Awaitable[Result]], is_write: bool = False
+    ) -> Result:
+        """Have the link to oneself for one exchange, which is never repeated or cut short.
+
+        Writes go first. If the caller is cancelled before its turn, nothing is sent.
+        """
+        health = self._units.setdefault(unit, _Unit())
+        jumps_queue = is_write and health.timeouts < _TIMEOUTS_TO_BACK_OFF
+        queue = self._writes if jumps_queue else self._reads
+        if len(queue) >= _MOST_WAITING:
+            raise DeviceError(f"bus {self._name} has too many requests waiting")
+        outcome: asyncio.Future[Result] = asyncio.get_running_loop().create_future()
+        queue.append(_Job(unit, is_write, exchange, outcome))
+        self._has_jobs.set()
+        return await outcome
+
+    def keep_quiet(self, duration_s: float) -> None:
+        """Start no exchange for this long."""
+        self._quiet_until = asyncio.get_running_loop().time() + duration_s
+
+    async def run(self) -> None:
+        """Serve transactions, connecting and reconnecting as needed, until cancelled."""
+        loop = asyncio.get_running_loop()
+        try:
+            while True:
+                while not (self._writes or self._reads):
+                    self._has_jobs.clear()
+                    await self._has_jobs.wait()
+                if (quiet_s := self._quiet_until - loop.time()) > 0:
+                    await asyncio.sleep(quiet_s)
+                await self._serve((self._writes or self._reads).popleft())
+        finally:
+            if self._link:
+                self._link.fail("closed")
+
+    async def _serve(self, job: _Job) -> None:
+        if job.outcome.done():
+            return
+        try:
+            self._refuse_if_backing_off(job)
+            link = await self._connected(job.is_write)
+            if job.outcome.done():
+                return
+            result = await self._exchange(job, link)
+        except Exception as error:
+            if isinstance(error, DeviceError):
+                error.args = (f"bus {self._name} ({self.settings.place}): {error}",)
+            if not job.outcome.done():
+                job.outcome.set_exception(error)
+        else:
+            if not job.outcome.done():
+                job.outcome.set_result(result)
+
+    def _refuse_if_backing_off(self, job: _Job) -> None:
+        """Waiting for a dead unit again and again would starve the others on the bus."""
+        health = self._units[job.unit]
+        if health.timeouts >= _TIMEOUTS_TO_BACK_OFF and len(self._units) > 1:
+            pause_s = self.settings.timeout_s * (
+                _WRITE_BACK_OFF if job.is_write else _READ_BACK_OFF
+            )
+            if asyncio.get_running_loop().time() < health.timed_out_at + pause_s:
+                raise NoReplyError(f"unit {job.unit} has stopped answering")
+
+    async def _connected(self, is_write: bool) -> Link:
+        if self._link and self._link.failure is None:
+            return self._link
+        loop = asyncio.get_running_loop()
+        if self._link_problem and not is_write and loop.time() < self._reconnect_at:
+            raise LinkError(self._link_problem)
+        try:
+            async with asyncio.timeout(self.settings.timeout_s):
+                self._link = await self._open_link()
+        except (LinkError, TimeoutError) as error:
+            problem = f"cannot connect: {str(error) or 'timed out'}"
+            if problem != self._link_problem:
+                log.warning("bus is down", bus=self._name, at=self.settings.place, cause=problem)
+            self._link_problem, self._reconnect_at = problem, loop.time() + _RECONNECT_S
+            raise LinkError(problem) from None
+        if self._link_problem:
+            log.info("bus is up", bus=self._name, at=self.settings.place)
+        self._link_problem, self._timeouts = None, 0
+        return self._link
+
+    async def _exchange(self, job: _Job, link: Link) -> Any:
+        health = self._units[job.unit]
+        unit_timeouts, health.timeouts = health.timeouts, 0
+        bus_timeouts, self._timeouts = self._timeouts, 0
+        try:
+            return await job.exchange(link)
+        except NoReplyError:
+            health.timeouts, self._timeouts = unit_timeouts + 1, bus_timeouts + 1
+            health.timed_out_at = asyncio.get_running_loop().time()
+            if self._timeouts >= _TIMEOUTS_TO_REOPEN:
+                link.fail("nothing answers")
+            raise

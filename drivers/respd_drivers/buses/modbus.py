@@ -1,0 +1,147 @@
+"""Modbus over TCP, over a serial line, and as RTU frames over TCP."""
+
+import asyncio
+from abc import ABC, abstractmethod
+from functools import partial
+from typing import Any, TypeVar
+
+from pydantic import Field
+
+from respd_drivers.base import BusSettings, DeviceSettings, NoReplyError
+from respd_drivers.bus import Bus, SettingsT
+from respd_drivers.links import Link, OpenLink, SerialSettings, TcpSettings
+from respd_drivers.modbus.frames import (
+    GarbledError,
+    find_rtu_reply,
+    rtu_frame,
+    take_tcp_reply,
+    tcp_frame,
+)
+from respd_drivers.modbus.requests import Request
+
+_LONGEST_HUNT_BYTES = 1024
+_BITS_PER_CHARACTER = 11
+_SHORTEST_GAP_S = 0.00175
+
+
+class ModbusDeviceSettings(DeviceSettings):
+    address: int = Field(ge=0, le=255, description="The unit's address on its bus.")
+
+
+class ModbusBus(Bus[SettingsT], ABC):
+    async def ask(self, unit: int, request: Request) -> bytes:
+        """The data of the unit's reply. A write is sent at most once."""
+
+        async def exchange(link: Link) -> bytes:
+            return request.data(unit, await self._converse(unit, request, link))
+
+        return await self.transact(unit, exchange, request.is_write)
+
+    @abstractmethod
+    async def _converse(self, unit: int, request: Request, link: Link) -> bytes:
+        """Send the request, and return the PDU of a reply that fits it."""
+
+    def _no_reply(self, unit: int, received: bytes = b"") -> NoReplyError:
+        heard = f", only the bytes {received[:24].hex(' ')}" if received else ""
+        return NoReplyError(f"no reply from unit {unit} in {self.settings.timeout_s:g} s{heard}")
+
+
+class ModbusTcpSettings(TcpSettings):
+    port: int = Field(502, ge=0, le=65535, description=TcpSettings.model_fields["port"].description)
+
+
+class ModbusTcpBus(ModbusBus[ModbusTcpSettings]):
+    settings_type = ModbusTcpSettings
+    _transaction = 0
+
+    async def _converse(self, unit: int, request: Request, link: Link) -> bytes:
+        self._transaction = self._transaction % 0xFFFF + 1
+        link.take()
+        received = bytearray()
+        link.send(tcp_frame(self._transaction, unit, request.pdu))
+        try:
+            async with asyncio.timeout(self.settings.timeout_s):
+                while (reply := take_tcp_reply(received, self._transaction, request)) is None:
+                    received += await link.receive()
+        except TimeoutError:
+            raise self._no_reply(unit, bytes(received)) from None
+        except GarbledError:
+            link.fail("out of step")
+            raise
+        return reply
+
+
+class RtuOptions(BusSettings):
+    quiet_s: float = Field(
+        1.0, ge=0, le=60, description="Silence after a timeout, for a late reply to pass."
+    )
+    echo: bool = Field(False, description="The converter repeats each request ahead of its reply.")
+
+
+class RtuSerialSettings(SerialSettings, RtuOptions):
+    @property
+    def gap_s(self) -> float:
+        return max(_SHORTEST_GAP_S, 3.5 * _BITS_PER_CHARACTER / self.baud)
+
+
+class RtuOverTcpSettings(TcpSettings, RtuOptions):
+    @property
+    def gap_s(self) -> float:
+        """The gateway's baud rate is not known, so this allows for 9600."""
+        return 3.5 * _BITS_PER_CHARACTER / 9600
+
+
+RtuSettingsT = TypeVar("RtuSettingsT", bound=RtuSerialSettings | RtuOverTcpSettings)
+
+
+class _RtuBus(ModbusBus[RtuSettingsT]):
+    """An RTU reply does not say which request it answers, so a late one must be cleared away."""
+
+    def __init__(
+        self, name: str, settings: RtuSettingsT, open_link: OpenLink | None = None
+    ) -> None:
+        super().__init__(name, settings, open_link)
+        self._owing: set[int] = set()
+
+    async def _converse(self, unit: int, request: Request, link: Link) -> bytes:
+        once = partial(self._converse_once, unit, request, link)
+        if unit in self._owing and not request.is_write:
+            # However late the owed reply is, it comes no later than the answer to this read.
+            await once()
+            await asyncio.sleep(self.settings.quiet_s / 4 + self.settings.gap_s)
+            self._owing.remove(unit)
+        return await once()
+
+    async def _converse_once(self, unit: int, request: Request, link: Link) -> bytes:
+        frame = rtu_frame(unit, request.pdu)
+        link.take()
+        link.send(frame)
+        received = b""
+        try:
+            async with asyncio.timeout(self.settings.timeout_s):
+                while self.settings.echo and frame not in received:
+                    received = received[-_LONGEST_HUNT_BYTES:] + await link.receive()
+                received = received.partition(frame)[2]
+                while (reply := find_rtu_reply(received, unit, request)) is None:
+                    received = received[-_LONGEST_HUNT_BYTES:] + await link.receive()
+        except TimeoutError:
+            self._owing.add(unit)
+            self.keep_quiet(self.settings.quiet_s)
+            raise self._no_reply(unit, received) from None
+        self.keep_quiet(self.settings.gap_s)
+        return reply
+
+
+class ModbusRtuBus(_RtuBus[RtuSerialSettings]):
+    settings_type = RtuSerialSettings
+
+
+class ModbusRtuOverTcpBus(_RtuBus[RtuOverTcpSettings]):
+    settings_type = RtuOverTcpSettings
+
+
+BUSES: dict[str, type[Bus[Any]]] = {
+    "modbus-tcp": ModbusTcpBus,
+    "modbus-rtu": ModbusRtuBus,
+    "modbus-rtu-over-tcp": ModbusRtuOverTcpBus,
+}

@@ -1,0 +1,152 @@
+"""Byte streams to instruments: TCP and serial."""
+
+import asyncio
+import os
+import termios
+from abc import abstractmethod
+from collections.abc import Awaitable, Callable
+from typing import Literal
+
+import serial
+from pydantic import Field
+
+from respd_drivers.base import BusSettings, LinkError
+
+# A device that talks without end must not fill the memory: only the newest bytes are kept.
+_MOST_UNREAD = 4096
+
+
+class Link:
+    """An open stream. Its transport calls `feed` and `fail`, and its bus does the rest."""
+
+    def __init__(self, write: Callable[[bytes], object], close: Callable[[], object]) -> None:
+        self._write = write
+        self._close = close
+        self._unread = bytearray()
+        self._news = asyncio.Event()
+        self.failure: str | None = None
+
+    def feed(self, data: bytes) -> None:
+        self._unread += data
+        del self._unread[:-_MOST_UNREAD]
+        self._news.set()
+
+    def fail(self, cause: str) -> None:
+        """Close the stream, and wake whoever waits on it."""
+        if self.failure is None:
+            self.failure = cause
+            self._close()
+            self._news.set()
+
+    def send(self, data: bytes) -> None:
+        if self.failure is None:
+            try:
+                self._write(data)
+            except OSError as error:
+                self.fail(_cause(error))
+        if self.failure is not None:
+            raise LinkError(self.failure)
+
+    def take(self) -> bytes:
+        """Whatever has arrived and not been taken yet."""
+        data = bytes(self._unread)
+        self._unread.clear()
+        return data
+
+    async def receive(self) -> bytes:
+        """Wait for at least one byte."""
+        while not self._unread:
+            if self.failure is not None:
+                raise LinkError(self.failure)
+            self._news.clear()
+            await self._news.wait()
+        return self.take()
+
+
+OpenLink = Callable[[], Awaitable[Link]]
+
+
+def _cause(error: BaseException) -> str:
+    number = error.args[0] if error.args else None
+    return os.strerror(number) if isinstance(number, int) and number > 0 else str(error)
+
+
+class LinkSettings(BusSettings):
+    """Says where a bus is, and opens it."""
+
+    @property
+    @abstractmethod
+    def place(self) -> str: ...
+
+    @abstractmethod
+    async def open(self) -> Link: ...
+
+
+class _TcpStream(asyncio.Protocol):
+    link: Link
+
+    def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        assert isinstance(transport, asyncio.Transport)
+        self.link = Link(transport.write, transport.abort)
+
+    def data_received(self, data: bytes) -> None:
+        self.link.feed(data)
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        self.link.fail(_cause(exc) if exc else "the other end closed the connection")
+
+
+class TcpSettings(LinkSettings):
+    host: str = Field(min_length=1, description="The device's or gateway's name or address.")
+    port: int = Field(ge=0, le=65535, description="Its TCP port. With 0 a simulator picks one.")
+
+    @property
+    def place(self) -> str:
+        return f"{self.host}:{self.port}"
+
+    async def open(self) -> Link:
+        try:
+            loop = asyncio.get_running_loop()
+            _, stream = await loop.create_connection(_TcpStream, self.host, self.port)
+        except (OSError, ValueError) as error:
+            raise LinkError(_cause(error)) from None
+        return stream.link
+
+
+class SerialSettings(LinkSettings):
+    path: str = Field(min_length=1, description="The port. A name in /dev/serial/by-id is stable.")
+    baud: int = Field(9600, ge=300, le=4_000_000, description="Bits per second.")
+    parity: Literal["N", "E", "O"] = Field("N", description="None, even or odd.")
+    stop_bits: Literal[1, 2] = Field(1, description="Stop bits, after 8 data bits.")
+
+    @property
+    def place(self) -> str:
+        return self.path
+
+    async def open(self) -> Link:
+        try:
+            port = serial.Serial(
+                self.path, self.baud, 8, self.parity, self.stop_bits, timeout=0, exclusive=True
+            )
+        except (OSError, ValueError, termios.error) as error:
+            locked = "exclusively" in str(error)
+            raise LinkError("another program has the port" if locked else _cause(error)) from None
+        loop, descriptor = asyncio.get_running_loop(), port.fileno()
+
+        def close() -> None:
+            loop.remove_reader(descriptor)
+            port.close()
+
+        def write(data: bytes) -> None:
+            if os.write(descriptor, data) < len(data):
+                raise OSError("the port is not sending")
+
+        def read() -> None:
+            try:
+                link.feed(port.read(_MOST_UNREAD))
+            except OSError:
+                link.fail("the port was unplugged")
+
+        link = Link(write, close)
+        loop.add_reader(descriptor, read)
+        return link

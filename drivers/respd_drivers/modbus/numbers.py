@@ -1,0 +1,44 @@
+"""Numbers in registers."""
+
+import math
+import struct
+from typing import Literal
+
+NumberType = Literal["int16", "uint16", "int32", "uint32", "float32"]
+# The bytes as they come on the wire, where A is the most significant.
+Order = Literal["ABCD", "CDAB", "BADC", "DCBA"]
+
+_FORMATS = {"int16": ">h", "uint16": ">H", "int32": ">i", "uint32": ">I", "float32": ">f"}
+
+
+def register_count(kind: NumberType) -> int:
+    return struct.calcsize(_FORMATS[kind]) // 2
+
+
+def _reordered(data: bytes, order: Order) -> bytes:
+    """Between wire and big-endian, either way. Of one register, only the byte swap applies."""
+    places = ["ABCD".index(letter) for letter in order]
+    return bytes(data[place] for place in places if place < len(data))
+
+
+def decode(data: bytes, kind: NumberType, order: Order = "ABCD") -> float:
+    packed = _reordered(data, order)
+    value: float = struct.unpack(_FORMATS[kind], packed)[0]
+    if kind == "float32" and abs(value) < 1e38:
+        # The shortest decimal that is this float32: 8.26, not 8.260000228881836.
+        shortened = (float(f"{value:.{digits}g}") for digits in range(6, 10))
+        return next(short for short in shortened if struct.pack(">f", short) == packed)
+    return value
+
+
+def encode(value: float, kind: NumberType, order: Order = "ABCD") -> list[int]:
+    """The registers for a value. `ValueError` if it does not fit: nothing is clamped or wrapped."""
+    try:
+        if not math.isfinite(value):
+            raise OverflowError
+        if kind != "float32" and not math.isclose(value, round(value), abs_tol=1e-6):
+            raise OverflowError
+        packed = struct.pack(_FORMATS[kind], value if kind == "float32" else round(value))
+    except (struct.error, OverflowError):
+        raise ValueError(f"{value:g} does not fit into {kind}") from None
+    return list(struct.unpack(f">{len(packed) // 2}H", _reordered(packed, order)))
