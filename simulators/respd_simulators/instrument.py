@@ -1,0 +1,67 @@
+"""What every simulated instrument offers, and the faults that any of them can be given."""
+
+import asyncio
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+from respd_simulators.wiring import Wiring
+
+Send = Callable[[bytes], object]
+
+
+@dataclass
+class Faults:
+    # Hears nothing and does nothing.
+    silent: bool = False
+    # These count down: each spoils that many of the next replies. The request is carried out.
+    lost_replies: int = 0
+    corrupt_replies: int = 0
+    late_replies: int = 0
+    late_by_s: float = 0.0
+    # Sent ahead of every reply.
+    stray_bytes: bytes = b""
+    echo: bool = False
+
+
+class Instrument(ABC):
+    """`settings` is the device's validated config table."""
+
+    def __init__(self, settings: Mapping[str, Any], wiring: Wiring) -> None:
+        self.settings = settings
+        self.wiring = wiring
+        self.faults = Faults()
+        self.requests: list[bytes] = []
+        self._busy_until = 0.0
+
+    @classmethod
+    @abstractmethod
+    def connect(cls, protocol: str, instruments: Sequence[Self], send: Send) -> Send:
+        """Start a conversation with all instruments of a bus. Returns their ear."""
+
+    def power_cycle(self) -> None:
+        """Lose power for a moment, so that every output drops."""
+        for channel in self.wiring.written:
+            self.wiring.write(channel, 0.0)
+
+    def answer(self, request: bytes, reply: bytes, send: Send) -> None:
+        """Send a reply through whatever faults are set. Replies never overtake one another."""
+        faults, loop = self.faults, asyncio.get_running_loop()
+        self.requests = [*self.requests[-99:], request]
+        if faults.echo:
+            send(request)
+        if faults.lost_replies:
+            faults.lost_replies -= 1
+            return
+        if faults.corrupt_replies:
+            faults.corrupt_replies -= 1
+            reply = reply[:-3] + bytes(byte ^ 0x55 for byte in reply[-3:-2]) + reply[-2:]
+        if faults.late_replies:
+            faults.late_replies -= 1
+            self._busy_until = max(self._busy_until, loop.time() + faults.late_by_s)
+        if self._busy_until > loop.time():
+            self._busy_until += 0.01
+            loop.call_at(self._busy_until, send, faults.stray_bytes + reply)
+        else:
+            send(faults.stray_bytes + reply)

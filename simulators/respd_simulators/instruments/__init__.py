@@ -1,0 +1,1 @@
+"""One module per instrument, named as its driver's module, and exporting `INSTRUMENT`."""

@@ -1,0 +1,135 @@
+"""The server's side of Modbus, written from the specification."""
+
+import struct
+from abc import abstractmethod
+from collections.abc import Sequence
+from typing import Self
+
+from respd_simulators.instrument import Instrument, Send
+
+ILLEGAL_FUNCTION, ILLEGAL_ADDRESS, ILLEGAL_VALUE = 1, 2, 3
+_NO_SUCH_UNIT = 11
+_TABLES = {1: "coil", 2: "discrete", 3: "holding", 4: "input"}
+
+
+class RefusalError(Exception):
+    def __init__(self, code: int) -> None:
+        self.code = code
+
+
+def crc(data: bytes) -> bytes:
+    remainder = 0xFFFF
+    for byte in data:
+        remainder ^= byte
+        for _ in range(8):
+            remainder = remainder >> 1 ^ 0xA001 if remainder & 1 else remainder >> 1
+    return remainder.to_bytes(2, "little")
+
+
+class ModbusInstrument(Instrument):
+    @abstractmethod
+    def read(self, table: str, address: int, count: int) -> list[int]:
+        """That many bits or registers, or `RefusalError`."""
+
+    def write(self, table: str, address: int, values: Sequence[int]) -> None:
+        raise RefusalError(ILLEGAL_FUNCTION)
+
+    def respond(self, pdu: bytes) -> bytes:
+        try:
+            return pdu[:1] + self.carry_out(pdu[0], pdu[1:])
+        except RefusalError as refusal:
+            return bytes([pdu[0] | 0x80, refusal.code])
+
+    def carry_out(self, function: int, data: bytes) -> bytes:
+        if function not in (*_TABLES, 5, 6, 15, 16):
+            raise RefusalError(ILLEGAL_FUNCTION)
+        _require(len(data) >= 4)
+        address, number = struct.unpack_from(">HH", data)
+        if function in _TABLES:
+            _require(len(data) == 4 and 1 <= number <= (2000 if function <= 2 else 125))
+            values = self.read(_TABLES[function], address, number)
+            if function <= 2:
+                bits = sum(bit << place for place, bit in enumerate(values))
+                packed = bits.to_bytes((number + 7) // 8, "little")
+            else:
+                packed = struct.pack(f">{number}H", *values)
+            return bytes([len(packed)]) + packed
+        if function == 5:
+            _require(number in (0, 0xFF00))
+            self.write("coil", address, [int(number > 0)])
+        elif function == 6:
+            self.write("holding", address, [number])
+        elif function == 15:
+            _require(number > 0 and len(data) == 5 + (number + 7) // 8)
+            bits = int.from_bytes(data[5:], "little")
+            self.write("coil", address, [bits >> place & 1 for place in range(number)])
+        else:
+            _require(number > 0 and len(data) == 5 + 2 * number)
+            self.write("holding", address, struct.unpack(f">{number}H", data[5:]))
+        return data[:4]
+
+    @classmethod
+    def connect(cls, protocol: str, instruments: Sequence[Self], send: Send) -> Send:
+        units: dict[int, list[ModbusInstrument]] = {}
+        for instrument in instruments:
+            units.setdefault(instrument.settings["address"], []).append(instrument)
+        heard = bytearray()
+        serve = _serve_tcp if protocol == "modbus-tcp" else _serve_rtu
+
+        def hear(data: bytes) -> None:
+            heard.extend(data)
+            serve(heard, units, send)
+
+        return hear
+
+
+Units = dict[int, list[ModbusInstrument]]
+
+
+def _require(condition: bool) -> None:
+    if not condition:
+        raise RefusalError(ILLEGAL_VALUE)
+
+
+def _respond(sharers: list[ModbusInstrument], pdu: bytes) -> tuple[ModbusInstrument, bytes] | None:
+    """A config may describe one unit as several devices: the one with the address answers."""
+    found = None
+    for instrument in sharers:
+        if not instrument.faults.silent:
+            found = instrument, instrument.respond(pdu)
+            if not found[1][0] & 0x80:
+                break
+    return found
+
+
+def _serve_tcp(heard: bytearray, units: Units, send: Send) -> None:
+    while len(heard) >= 8:
+        protocol, length, unit = struct.unpack_from(">HHB", heard, 2)
+        if protocol != 0 or not 2 <= length <= 254:
+            heard.clear()
+        if len(heard) < 6 + length:
+            return
+        frame = bytes(heard[: 6 + length])
+        del heard[: 6 + length]
+        if unit not in units:
+            send(frame[:4] + bytes([0, 3, unit, frame[7] | 0x80, _NO_SUCH_UNIT]))
+        elif found := _respond(units[unit], frame[7:]):
+            instrument, pdu = found
+            instrument.answer(frame, frame[:4] + bytes([0, len(pdu) + 1, unit]) + pdu, send)
+
+
+def _serve_rtu(heard: bytearray, units: Units, send: Send) -> None:
+    """Pauses do not survive a pty or a socket, so frames are found by their CRC."""
+    at = 0
+    while len(heard) - at >= 8:
+        length = 9 + heard[at + 6] if heard[at + 1] in (15, 16) else 8
+        frame = bytes(heard[at : at + length])
+        if len(frame) < length or crc(frame[:-2]) != frame[-2:]:
+            at += 1
+            continue
+        del heard[: at + length]
+        at = 0
+        if found := _respond(units.get(frame[0], []), frame[1:-2]):
+            instrument, pdu = found
+            instrument.answer(frame, frame[:1] + pdu + crc(frame[:1] + pdu), send)
+    del heard[:-264]

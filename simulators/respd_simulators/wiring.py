@@ -1,0 +1,70 @@
+"""Connects an instrument's channels to the plants, in the units that the instrument uses."""
+
+from collections.abc import Callable
+from typing import Any
+
+from respd_simulators.plant import Plant
+from respd_simulators.water import air_saturation_mg_l
+
+# How many of each unit make one of the plant's own: mg/L, hPa, g, L, L/h, ppm or mA.
+_PER_PLANT_UNIT = {
+    "ug/l": 1000.0,
+    "umol/l": 1000 / 31.9988,
+    "mmol/l": 1 / 31.9988,
+    "pa": 100.0,
+    "kpa": 0.1,
+    "bar": 0.001,
+    "atm": 1 / 1013.25,
+    "psi": 0.0145037738,
+    "torr": 0.750061683,
+    "mmhg": 0.750061576,
+    "mg": 1000.0,
+    "kg": 0.001,
+    "ml": 1000.0,
+    "l/min": 1 / 60,
+    "l/s": 1 / 3600,
+    "ml/h": 1000.0,
+    "ml/min": 1000 / 60,
+    "m3/h": 0.001,
+    "m3/d": 0.024,
+    "%co2": 1e-4,
+    "a": 0.001,
+}
+_PERCENT_IN_AIR = {"%air": 100.0, "%sat": 100.0, "%o2": 20.946, "%vol": 20.946}
+_PLAIN_LETTERS = str.maketrans("µμ³₂", "uu32", "°º -")
+
+
+class Wiring:
+    """One instrument's terminals. A channel that is wired to nothing holds what was written."""
+
+    def __init__(self, now: Callable[[], float]) -> None:
+        self.now = now
+        self.roles: dict[str, list[tuple[Plant[Any], str]]] = {}
+        self.written: dict[str, float] = {}
+        # Values, in the instrument's unit, that a failed sensor gives whatever the plant does.
+        self.stuck: dict[str, float] = {}
+
+    def read(self, channel: str, unit: str = "") -> float:
+        if channel in self.stuck:
+            return self.stuck[channel]
+        if channel in self.written or channel not in self.roles:
+            return self.written.get(channel, 0.0)
+        plant, role = self.roles[channel][0]
+        plant.advance(self.now())
+        value, unit = plant.measure(role), unit.lower().translate(_PLAIN_LETTERS).replace("deg", "")
+        if unit in _PERCENT_IN_AIR and role.startswith("do"):
+            salinity = plant.respirometer.get("salinity_g_kg", 0.0)
+            full = air_saturation_mg_l(
+                plant.measure("temperature"), plant.measure("barometer"), salinity
+            )
+            return value / full * _PERCENT_IN_AIR[unit]
+        if unit in ("k", "f"):
+            return value + 273.15 if unit == "k" else value * 1.8 + 32
+        return value * _PER_PLANT_UNIT.get(unit, 1.0)
+
+    def write(self, channel: str, value: float, at_s: float | None = None) -> None:
+        """Set a channel now, or as of `at_s` for an instrument's own timer."""
+        self.written[channel] = value
+        for plant, role in self.roles.get(channel, ()):
+            plant.advance(self.now() if at_s is None else at_s)
+            plant.outputs[role] = value
