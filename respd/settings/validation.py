@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
+from pydantic.fields import FieldInfo
 from pydantic_core import ErrorDetails
 
 from respd.errors import InputError, suggest
@@ -28,7 +29,7 @@ def _explain(model: type[BaseModel], problem: ErrorDetails, place: str) -> str:
     key = ".".join(str(part) for part in (place, *location) if part not in ("", "[key]"))
     match problem["type"]:
         case "extra_forbidden":
-            known = _model_at(model, location[:-1]).model_fields
+            known = _fields(_model_at(model, location[:-1]))
             reason = f"unknown key; {suggest(str(location[-1]), known)}"
         case "missing":
             reason = "this key is required"
@@ -46,12 +47,17 @@ def _quote(value: object) -> str:
     return text if len(text) <= _LONGEST_QUOTE else f"{text[:_LONGEST_QUOTE]}..."
 
 
+def _fields(model: type[BaseModel]) -> dict[str, FieldInfo]:
+    """The fields by the keys that users write."""
+    return {field.alias or name: field for name, field in model.model_fields.items()}
+
+
 def _model_at(model: type[BaseModel], location: Sequence[str | int]) -> type[BaseModel]:
     """The model that validates the table at `location`."""
     annotation: Any = model
     for part in location:
         if isinstance(annotation, type) and issubclass(annotation, BaseModel):
-            annotation = annotation.model_fields[str(part)].annotation
+            annotation = _fields(annotation)[str(part)].annotation
         else:  # a dict or a list: `part` is one of its keys
             annotation = typing.get_args(annotation)[-1]
         if type(None) in (members := typing.get_args(annotation)):

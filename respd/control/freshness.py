@@ -1,0 +1,37 @@
+"""Decides when a signal can no longer be trusted."""
+
+_GOOD_READINGS_TO_RECOVER = 3
+
+
+class Freshness:
+    """Watches one signal. `problem` says what is wrong with it, and is `None` while it is sound."""
+
+    def __init__(self, stale_s: float, frozen_s: float, now_s: float) -> None:
+        self._stale_s = stale_s
+        self._frozen_s = frozen_s
+        self._last_value: float | None = None
+        self._read_s = self._moved_s = now_s
+        self._good_in_a_row = 0
+        self.problem: str | None = None
+
+    def observe(self, now_s: float, value: float | None, cause: str = "") -> None:
+        """Take a poll's outcome: a usable value, or `None` and its cause."""
+        if value is None:
+            self._good_in_a_row = 0
+            if now_s - self._read_s >= self._stale_s:
+                self.problem = f"has given no usable reading for {self._stale_s:g} s: {cause}"
+            return
+        if value != self._last_value:
+            self._moved_s = now_s
+        self._read_s, self._last_value = now_s, value
+        if self._frozen_s and now_s - self._moved_s >= self._frozen_s:
+            self._good_in_a_row = 0
+            self.problem = f"has read exactly {value:g} for {self._frozen_s:g} s"
+        else:
+            self._good_in_a_row += 1
+            if self._good_in_a_row >= _GOOD_READINGS_TO_RECOVER:
+                self.problem = None
+
+    def expect_movement_from(self, now_s: float) -> None:
+        """Time spent idle does not count towards being frozen."""
+        self._moved_s = now_s

@@ -1,0 +1,44 @@
+"""The limits that the guard holds an output to."""
+
+from typing import Annotated, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from respd.settings.base import Settings
+
+
+def _switch_as_number(value: object) -> object:
+    return float(value) if isinstance(value, bool) else value
+
+
+class OutputSettings(Settings):
+    safe: Annotated[float, BeforeValidator(_switch_as_number)] = Field(
+        description="The state at start-up, on `stop` and `pause`, after a fault and at exit: "
+        "`true`, `false`, or a number for a register. Any value but 0 counts as on."
+    )
+    max_on_s: float | None = Field(
+        None, gt=0, description="Longest time on, for an output whose safe state is off."
+    )
+    max_off_s: float | None = Field(
+        None, gt=0, description="Longest time off, for an output whose safe state is on."
+    )
+    min_rest_s: float = Field(
+        0.0, ge=0, description="Shortest time off before it may go on again. Going safe ignores it."
+    )
+    never_with: list[str] = Field([], description="Outputs that must be off while this one is on.")
+    verify_s: float = Field(
+        2.0,
+        ge=0,
+        description="Read the output back after each write and this often. 0 is for a device that "
+        "cannot report its state.",
+    )
+
+    @model_validator(mode="after")
+    def _time_limit_leads_to_safe(self) -> Self:
+        if self.safe and self.max_on_s is not None:
+            raise ValueError("max_on_s cannot hold, as the safe state is on; see max_off_s")
+        if not self.safe and self.max_off_s is not None:
+            raise ValueError("max_off_s cannot hold, as the safe state is off; see max_on_s")
+        if self.max_off_s is not None and self.min_rest_s > self.max_off_s:
+            raise ValueError("min_rest_s must not exceed max_off_s")
+        return self
