@@ -1,6 +1,7 @@
 """Errors that reach the user as a message, without a traceback."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 
@@ -10,6 +11,16 @@ class RespdError(Exception):
 
 class InputError(RespdError):
     """The user's input is wrong. The message names the cause and the place. Exit code 2."""
+
+
+@contextmanager
+def located(place: object) -> Iterator[None]:
+    """Put `place` in front of every line of an `InputError`."""
+    try:
+        yield
+    except InputError as error:
+        lines = (f"{place}: {line}" for line in str(error).splitlines())
+        raise InputError("\n".join(lines)) from None
 
 
 def suggest(word: str, known: Iterable[str]) -> str:

@@ -7,6 +7,7 @@ from respd.physics.gas import O2_FRACTION_OF_DRY_AIR, O2_G_PER_MOL, ZERO_CELSIUS
 
 PERCENT_AIR = "%air"
 PERCENT_O2 = "%O2"
+SATURATION_UNITS = (PERCENT_AIR, PERCENT_O2)
 
 
 @dataclass(frozen=True)

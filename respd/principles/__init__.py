@@ -25,11 +25,16 @@ __all__ = [
     "Signals",
     "describe",
     "find_principle",
+    "principle_names",
 ]
 
 
+def principle_names() -> list[str]:
+    return module_names(__name__)
+
+
 def find_principle(name: str) -> Principle[Any]:
-    known = module_names(__name__)
+    known = principle_names()
     if name not in known:
         raise InputError(f"unknown principle {name!r}; {suggest(name, known)}")
     principle: Principle[Any] = load_module(__name__, name).PRINCIPLE

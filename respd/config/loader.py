@@ -1,0 +1,113 @@
+"""Reads a config file and validates each of its tables, reporting all problems together."""
+
+import tomllib
+from collections.abc import Callable, Collection, Mapping
+from pathlib import Path
+from typing import TypeVar
+
+from respd.config.model import Config, Document, MqttSettings, NodeSettings, Respirometer, Table
+from respd.config.wiring import wiring_problems
+from respd.errors import InputError, located, suggest
+from respd.principles import find_principle, principle_names
+from respd.settings.outputs import OutputSettings
+from respd.settings.validation import validate
+from respd_drivers.base import BusSettings, DeviceSettings
+from respd_drivers.catalog import bus_types, driver_names, driver_type
+
+Built = TypeVar("Built")
+
+
+def load_config(path: Path) -> Config:
+    with located(path):
+        return parse_config(read_toml(path), path.absolute().parent)
+
+
+def read_toml(path: Path) -> Table:
+    try:
+        raw = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror}") from None
+    try:
+        text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+    except UnicodeDecodeError as error:
+        line = raw.count(b"\n", 0, error.start) + 1
+        raise InputError(f"line {line} is not UTF-8; save the file as UTF-8") from None
+    try:
+        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"not valid TOML: {error}") from None
+
+
+def parse_config(tables: Table, folder: Path) -> Config:
+    """The config that `tables` describe, with relative paths starting at `folder`."""
+    document = validate(Document, tables)
+    problems: list[str] = []
+
+    def each(
+        prefix: str, entries: Mapping[str, Table], build: Callable[[str, Table, str], Built]
+    ) -> dict[str, Built]:
+        built = {}
+        for name, table in entries.items():
+            try:
+                built[name] = build(name, table, prefix + (f'"{name}"' if "." in name else name))
+            except InputError as error:
+                problems.append(str(error))
+        return built
+
+    mqtt_table = {} if document.mqtt is None else {"mqtt": document.mqtt}
+    node = each("", {"node": document.node}, lambda _, t, at: validate(NodeSettings, t, at))
+    mqtt = each("", mqtt_table, lambda _, table, place: validate(MqttSettings, table, place))
+    buses = each("buses.", document.buses, lambda _, table, place: _bus(table, place, folder))
+    devices = each("devices.", document.devices, lambda _, table, place: _device(table, place))
+    outputs = each("outputs.", document.outputs, _output)
+    respirometers = each("respirometers.", document.respirometers, _respirometer)
+    if not problems:
+        config = Config(
+            node["node"].name,
+            folder / Path(node["node"].data_dir).expanduser(),
+            mqtt.get("mqtt"),
+            buses,
+            devices,
+            outputs,
+            respirometers,
+            document.simulation,
+        )
+        if not (problems := list(wiring_problems(config))):
+            return config
+    raise InputError("\n".join(problems))
+
+
+def _kind(table: Table, key: str, known: Collection[str], place: str) -> str:
+    """The value of the key that decides which other keys the table takes."""
+    if key not in table:
+        raise InputError(f"{place}.{key}: this key is required; choose from {', '.join(known)}")
+    kind = str(table[key])
+    if kind not in known:
+        raise InputError(f"{place}.{key}: unknown {key} {kind!r}; {suggest(kind, known)}")
+    return kind
+
+
+def _bus(table: Table, place: str, folder: Path) -> BusSettings:
+    bus_type = bus_types()[_kind(table, "protocol", bus_types(), place)]
+    if isinstance(table.get("path"), str) and table["path"]:
+        table = {**table, "path": str(folder / table["path"])}
+    settings: BusSettings = validate(bus_type.settings_type, table, place)
+    return settings
+
+
+def _device(table: Table, place: str) -> DeviceSettings:
+    driver = driver_type(_kind(table, "driver", driver_names(), place))
+    settings: DeviceSettings = validate(driver.settings_type, table, place)
+    return settings
+
+
+def _output(name: str, table: Table, place: str) -> OutputSettings:
+    nested = next((key for key, value in table.items() if isinstance(value, dict)), None)
+    if "." not in name and nested is not None:
+        raise InputError(f'{place}.{nested}: quote the channel, as in [outputs."{name}.{nested}"]')
+    return validate(OutputSettings, table, place)
+
+
+def _respirometer(name: str, table: Table, place: str) -> Respirometer:
+    principle = find_principle(_kind(table, "principle", principle_names(), place))
+    return Respirometer(name, principle, validate(principle.settings, table, place))

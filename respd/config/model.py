@@ -1,0 +1,103 @@
+"""A validated config."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, Field
+
+from respd.principles import Input, Output, Principle
+from respd.settings.base import RespirometerSettings, Settings
+from respd.settings.outputs import OutputSettings
+from respd_drivers.base import BusSettings, Channel, DeviceSettings
+from respd_drivers.catalog import driver_type
+
+
+def fits_a_topic(name: str) -> str:
+    if not re.fullmatch(r"[A-Za-z0-9_-]{1,64}", name):
+        raise ValueError(f"a name has 1 to 64 letters, digits, '_' or '-', unlike {name!r}")
+    return name
+
+
+def _is_a_host(host: str) -> str:
+    if not re.fullmatch(r"([\w-]{1,63}\.)*[\w-]{1,63}\.?|[0-9A-Fa-f.]*:[0-9A-Fa-f.]*:\S*", host):
+        raise ValueError(f"should be a host name or address without a scheme or port, not {host!r}")
+    return host
+
+
+Name = Annotated[str, AfterValidator(fits_a_topic)]
+Table = dict[str, Any]
+
+
+class NodeSettings(Settings):
+    name: Name = Field(description="Names this daemon in topics and records. Unique on a broker.")
+    data_dir: str = Field("data", description="The folder of the database.")
+
+
+class MqttSettings(Settings):
+    host: Annotated[str, AfterValidator(_is_a_host)] = Field(
+        "127.0.0.1", description="The broker's name or address."
+    )
+    port: int = Field(1883, ge=1, le=65535, description="The broker's port.")
+    keepalive_s: int = Field(
+        15, ge=1, le=3600, description="A silent broker or daemon is noticed in about twice this."
+    )
+
+
+class Document(Settings):
+    """The file's top level. Each entry is then validated by the model for its kind."""
+
+    node: Table
+    mqtt: Table | None = None
+    buses: dict[Name, Table] = Field({})
+    devices: dict[Name, Table] = Field({})
+    outputs: dict[str, Table] = Field({})
+    respirometers: dict[Name, Table] = Field({})
+    simulation: dict[Name, Table] = Field({})
+
+
+@dataclass(frozen=True)
+class Respirometer:
+    name: str
+    principle: Principle[Any]
+    settings: RespirometerSettings
+
+    @property
+    def inputs(self) -> dict[str, Input]:
+        """The input roles that are wired to a channel, in the principle's order."""
+        return {role: s for role, s in self._wired().items() if isinstance(s, Input)}
+
+    @property
+    def outputs(self) -> dict[str, Output]:
+        return {role: s for role, s in self._wired().items() if isinstance(s, Output)}
+
+    @property
+    def stale_s(self) -> float:
+        return self.settings.stale_s or max(3.0, 3 * self.settings.poll_s)
+
+    def _wired(self) -> dict[str, Input | Output]:
+        signals = self.principle.signals(self.settings)
+        return {role: signal for role, signal in signals.items() if role in self.settings.signals}
+
+
+@dataclass(frozen=True)
+class Config:
+    node: str
+    data_dir: Path
+    mqtt: MqttSettings | None
+    buses: Mapping[str, BusSettings]
+    devices: Mapping[str, DeviceSettings]
+    outputs: Mapping[str, OutputSettings]
+    respirometers: Mapping[str, Respirometer]
+    # Left as written: only the simulators know these tables.
+    simulation: Mapping[str, Table]
+
+    def channels(self) -> dict[str, Channel]:
+        """Every channel, by its full name `device.channel`."""
+        return {
+            f"{device}.{name}": channel
+            for device, settings in self.devices.items()
+            for name, channel in driver_type(settings.driver).channels(settings).items()
+        }

@@ -1,0 +1,124 @@
+"""Checks that a config's tables refer to one another correctly."""
+
+from collections.abc import Iterator, Mapping
+
+from respd.config.model import Config, Respirometer
+from respd.errors import InputError, suggest
+from respd.physics.units import SATURATION_UNITS, parse_unit
+from respd.principles import Input, Output
+from respd_drivers.base import Channel
+from respd_drivers.catalog import bus_types, driver_type
+
+
+def wiring_problems(config: Config) -> Iterator[str]:
+    channels = config.channels()
+    yield from _bus_problems(config)
+    yield from _device_problems(config)
+    if unit_problems := list(_unit_problems(channels)):
+        yield from unit_problems
+        return
+    yield from _output_problems(config, channels)
+    drivers_of: dict[str, str] = {}
+    for respirometer in config.respirometers.values():
+        yield from _signal_problems(respirometer, config, channels)
+        for role in respirometer.outputs:
+            place = f"respirometers.{respirometer.name}.signals.{role}"
+            channel = respirometer.settings.signals[role]
+            if drivers_of.setdefault(channel, place) != place:
+                yield f"{place}: {channel!r} is already switched by {drivers_of[channel]}"
+    for name in config.simulation.keys() - config.respirometers.keys():
+        yield f"simulation.{name}: no such respirometer; {suggest(name, config.respirometers)}"
+
+
+def _bus_problems(config: Config) -> Iterator[str]:
+    owners: dict[str, str] = {}
+    for name, bus in config.buses.items():
+        if (path := getattr(bus, "path", None)) and owners.setdefault(path, name) != name:
+            yield f"buses.{name}.path: buses.{owners[path]} has this port; share that bus instead"
+
+
+def _device_problems(config: Config) -> Iterator[str]:
+    for name, device in config.devices.items():
+        place = f"devices.{name}.bus"
+        if device.bus not in config.buses:
+            yield f"{place}: no bus {device.bus!r}; {suggest(device.bus, config.buses)}"
+            continue
+        needed = driver_type(device.driver).bus_type
+        suitable = [protocol for protocol, bus in bus_types().items() if issubclass(bus, needed)]
+        if config.buses[device.bus].protocol not in suitable:
+            yield f"{place}: {device.driver} needs a bus with protocol {' or '.join(suitable)}"
+
+
+def _unit_problems(channels: Mapping[str, Channel]) -> Iterator[str]:
+    for name, channel in channels.items():
+        try:
+            parse_unit(channel.unit)
+        except InputError as error:
+            device, _, short_name = name.partition(".")
+            yield f"devices.{device}.channels.{short_name}.unit: {error}"
+
+
+def _output_problems(config: Config, channels: Mapping[str, Channel]) -> Iterator[str]:
+    writable = [name for name, channel in channels.items() if channel.writable]
+    for name, output in config.outputs.items():
+        place = f'outputs."{name}"'
+        if name not in channels:
+            yield f"{place}: no such channel; {suggest(name, writable)}"
+        elif name not in writable:
+            yield f"{place}: this channel cannot be written"
+        elif channels[name].binary and output.safe not in (0, 1):
+            yield f"{place}.safe: should be true or false, not {output.safe:g}"
+        others = config.outputs.keys() - {name}
+        for rival in output.never_with:
+            if rival not in others:
+                yield f"{place}.never_with: no other output {rival!r}; {suggest(rival, others)}"
+            elif output.safe and config.outputs[rival].safe:
+                yield f"{place}.never_with: both this and {rival!r} are on in their safe state"
+
+
+def _signal_problems(
+    respirometer: Respirometer, config: Config, channels: Mapping[str, Channel]
+) -> Iterator[str]:
+    place = f"respirometers.{respirometer.name}.signals"
+    wired = respirometer.settings.signals
+    signals = respirometer.principle.signals(respirometer.settings)
+    for role, signal in signals.items():
+        if signal.required and role not in wired:
+            yield f'{place}.{role}: this key is required, as in {role} = "device.channel"'
+    for role, name in wired.items():
+        problem: str | None
+        if role not in signals:
+            problem = f"no such role with these settings; {suggest(role, signals)}"
+        elif name not in channels:
+            problem = f"no channel {name!r}; {suggest(name, channels)}"
+        elif isinstance(signal := signals[role], Output):
+            problem = _output_role_problem(name, signal, channels[name], config)
+        else:
+            problem = _input_role_problem(name, signal, channels[name], respirometer)
+        if problem:
+            yield f"{place}.{role}: {problem}"
+
+
+def _output_role_problem(name: str, signal: Output, channel: Channel, config: Config) -> str | None:
+    if not channel.writable:
+        return f"{name!r} cannot be written"
+    if name not in config.outputs:
+        return f'{name!r} has no safe state; add [outputs."{name}"] with safe = true or false'
+    if signal.safe is not None and bool(config.outputs[name].safe) != signal.safe:
+        return f'this role needs safe = {str(signal.safe).lower()} under [outputs."{name}"]'
+    return None
+
+
+def _input_role_problem(
+    name: str, signal: Input, channel: Channel, respirometer: Respirometer
+) -> str | None:
+    unit = parse_unit(channel.unit).standard
+    if unit in SATURATION_UNITS and signal.unit == "mg/L":
+        settings = respirometer.settings
+        if settings.temperature_c is None and "temperature" not in settings.signals:
+            return f"{name!r} is in {unit}, so it needs a temperature signal or temperature_c"
+    elif unit != signal.unit:
+        has = f"is in {channel.unit}" if channel.unit else "has no unit"
+        needs = f"{signal.unit} or a unit that converts to it" if signal.unit else "no unit"
+        return f"{name!r} {has}, but this role needs {needs}"
+    return None
