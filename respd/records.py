@@ -56,7 +56,7 @@ class Alarm:
 Report = Finding | Alarm
 
 
-def to_json(record: Mapping[str, Any]) -> str:
+def to_json(record: object) -> str:
     """One line of strict JSON: a number that is not finite becomes null."""
     return json.dumps(_plain(record), allow_nan=False, separators=(",", ":"))
 

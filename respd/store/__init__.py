@@ -1,0 +1,1 @@
+"""SQLite: the record of everything, and the outbox for MQTT."""

@@ -1,0 +1,137 @@
+"""Blocking access to one node's database."""
+
+import fcntl
+import json
+import sqlite3
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from respd.errors import RespdError
+from respd.records import Record, to_json
+from respd.store.schema import bring_up_to_date
+
+FILE_NAME = "respd.sqlite3"
+
+
+class SampleRow(NamedTuple):
+    respirometer: str
+    time_s: float
+    time: str
+    fields: Mapping[str, Any]
+
+
+class CommandRow(NamedTuple):
+    respirometer: str
+    time: str
+    request: Mapping[str, Any]
+    reply: Mapping[str, Any]
+
+
+class StoredRecord(NamedTuple):
+    seq: int
+    respirometer: str
+    type: str
+    body: str
+
+
+@dataclass(frozen=True)
+class Batch:
+    """What one transaction writes."""
+
+    records: Sequence[Record] = ()
+    samples: Sequence[SampleRow] = ()
+    commands: Sequence[CommandRow] = ()
+    state: Sequence[tuple[str, Any]] = ()
+
+
+@contextmanager
+def claim_folder(folder: Path) -> Iterator[None]:
+    """Make the data folder and keep other daemons out. The lock dies with the process."""
+    with ExitStack() as stack:
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            lock = stack.enter_context((folder / "respd.lock").open("a"))
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise RespdError(f"node.data_dir: another respd is running on {folder}") from None
+        except OSError as error:
+            raise RespdError(f"node.data_dir: cannot use {folder}: {error.strerror}") from None
+        yield
+
+
+class Database:
+    """Use it from one thread only."""
+
+    def __init__(self, folder: Path) -> None:
+        path = folder / FILE_NAME
+        with ExitStack() as on_failure:
+            try:
+                self._connection = sqlite3.connect(path, timeout=1.0)
+                on_failure.callback(self.close)
+                bring_up_to_date(self._connection)
+                self._connection.execute("PRAGMA journal_mode = WAL")
+                # With anything less, a power cut could take back a `seq` that was published.
+                self._connection.execute("PRAGMA synchronous = FULL")
+            except (sqlite3.Error, RespdError) as error:
+                raise RespdError(f"cannot open {path}: {error}") from None
+            on_failure.pop_all()
+
+    def close(self) -> None:
+        self._connection.close()
+
+    def write(self, batch: Batch) -> list[Record]:
+        """Store all of the batch or none of it, and return its records with their `seq`."""
+        with self._connection as connection:
+            numbered = [
+                {**record, "seq": seq}
+                for seq, record in enumerate(batch.records, start=self.last_seq() + 1)
+            ]
+            connection.executemany(
+                "INSERT INTO records VALUES (?, ?, ?, ?, ?)",
+                [(r["seq"], r["respirometer"], r["type"], r["time"], to_json(r)) for r in numbered],
+            )
+            connection.executemany(
+                "INSERT OR IGNORE INTO samples VALUES (?, ?, ?, ?)",
+                [(s.respirometer, s.time_s, s.time, to_json(s.fields)) for s in batch.samples],
+            )
+            connection.executemany(
+                "INSERT INTO commands VALUES (NULL, ?, ?, ?, ?)",
+                [
+                    (c.respirometer, c.time, to_json(c.request), to_json(c.reply))
+                    for c in batch.commands
+                ],
+            )
+            connection.executemany(
+                "INSERT OR REPLACE INTO state VALUES (?, ?)",
+                [(key, to_json(value)) for key, value in batch.state],
+            )
+        return numbered
+
+    def last_seq(self) -> int:
+        """The highest `seq` ever given, even if its record has been deleted."""
+        query = "SELECT coalesce(max(seq), 0) FROM sqlite_sequence WHERE name = 'records'"
+        return int(self._connection.execute(query).fetchone()[0])
+
+    def last_sample_time_s(self, respirometers: Iterable[str]) -> float:
+        query = "SELECT coalesce(max(time_s), 0) FROM samples WHERE respirometer = ?"
+        times = (self._connection.execute(query, (name,)).fetchone()[0] for name in respirometers)
+        return float(max(times, default=0))
+
+    def records_after(self, seq: int, limit: int) -> list[StoredRecord]:
+        query = (
+            "SELECT seq, respirometer, type, body FROM records WHERE seq > ? ORDER BY seq LIMIT ?"
+        )
+        return [StoredRecord(*row) for row in self._connection.execute(query, (seq, limit))]
+
+    def latest_replies(self, limit: int) -> list[tuple[str, Record]]:
+        """The respirometer and the reply of the latest commands, oldest first."""
+        query = "SELECT respirometer, reply FROM commands ORDER BY number DESC LIMIT ?"
+        rows = self._connection.execute(query, (limit,)).fetchall()
+        return [(respirometer, json.loads(reply)) for respirometer, reply in reversed(rows)]
+
+    def state(self) -> dict[str, Any]:
+        rows = self._connection.execute("SELECT key, value FROM state")
+        return {key: json.loads(value) for key, value in rows}
