@@ -1,0 +1,175 @@
+"""A node's link to its broker: reconnects for ever, and replays the store after an outage."""
+
+import asyncio
+from collections import deque
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+import aiomqtt
+import structlog
+
+from respd import __version__
+from respd.config import MqttSettings
+from respd.errors import RespdError
+from respd.mqtt.connection import TOPIC_ROOT, connect
+from respd.records import Record, to_json
+from respd.store.journal import Journal
+from respd.tasks import race, wait_for_event
+
+# Called with the respirometer's name, the payload, whether it was retained, and a way to answer.
+CommandHandler = Callable[[str, bytes, bool, Callable[[Record], None]], None]
+
+_PUBLISHED_SEQ = "mqtt/published_seq"
+_RECORDS_IN_FLIGHT = 20
+# Beyond this many waiting replies, or samples, the oldest is dropped.
+_MOST_WAITING = 10_000
+# The reply topic of a far longer name would not fit into a message.
+_LONGEST_TOPIC_PART = 1000
+_FIRST_RETRY_S, _LONGEST_RETRY_S = 0.25, 5.0
+
+log = structlog.get_logger()
+
+
+class Link:
+    """Topics are given below `respd/<node>/`. No method waits for the broker, or needs one."""
+
+    def __init__(self, node: str, boot_id: str, journal: Journal) -> None:
+        self._node = node
+        self._prefix = f"{TOPIC_ROOT}/{node}/"
+        self._boot_id = boot_id
+        self._journal = journal
+        self._retained: dict[str, str] = {}
+        self._unsent_retained: dict[str, None] = {}
+        self._replies: deque[tuple[str, str]] = deque(maxlen=_MOST_WAITING)
+        self._samples: deque[tuple[str, Mapping[str, Any]]] = deque(maxlen=_MOST_WAITING)
+        self._news = asyncio.Event()
+        self._stored = asyncio.Event()
+        self._caught_up = asyncio.Event()
+        self._leaving = asyncio.Event()
+        self._left = asyncio.Event()
+        self._connected = False
+        journal.listeners.append(self._note_stored)
+
+    def retain(self, topic: str, body: Mapping[str, Any]) -> None:
+        """Keep the broker's copy current. Only the latest value is sure to be sent."""
+        if (payload := to_json(body)) != self._retained.get(topic):
+            self._retained[topic] = payload
+            self._unsent_retained[topic] = None
+            self._news.set()
+
+    def sample(self, respirometer: str, body: Mapping[str, Any]) -> None:
+        if self._connected:
+            self._samples.append((f"{respirometer}/sample", body))
+            self._news.set()
+
+    async def leave(self, timeout_s: float) -> None:
+        """Send what is waiting as far as time allows, then `offline`."""
+        if self._connected:
+            await wait_for_event(self._caught_up, timeout_s / 2)
+            self._leaving.set()
+            self._news.set()
+            await wait_for_event(self._left, timeout_s / 2)
+
+    async def run(self, broker: MqttSettings, on_command: CommandHandler) -> None:
+        delay_s, last_problem = _FIRST_RETRY_S, None
+        will = aiomqtt.Will(self._prefix + "status", self._status("offline"), qos=1, retain=True)
+        loop = asyncio.get_running_loop()
+        while not self._leaving.is_set():
+            began = loop.time()
+            try:
+                async with connect(broker, f"respd-{self._node}", will) as client:
+                    log.info("connected to the broker", host=broker.host, port=broker.port)
+                    last_problem = None
+                    # A lost connection shows at once in `_listen`, but only late in a publish.
+                    await race(self._listen(client, on_command), self._speak(client))
+            except aiomqtt.MqttError as error:
+                if str(error) != last_problem:
+                    place = {"host": broker.host, "port": broker.port}
+                    log.warning("no broker; records wait in the store", cause=str(error), **place)
+                last_problem = str(error)
+                held = loop.time() - began > _LONGEST_RETRY_S
+                delay_s = _FIRST_RETRY_S if held else min(2 * delay_s, _LONGEST_RETRY_S)
+                await wait_for_event(self._leaving, delay_s)
+        self._left.set()
+        await asyncio.Event().wait()
+
+    def _status(self, state: str) -> str:
+        return to_json({"state": state, "version": __version__, "boot_id": self._boot_id})
+
+    def _note_stored(self, records: list[Record]) -> None:
+        if records:
+            self._caught_up.clear()
+            self._stored.set()
+
+    async def _listen(self, client: aiomqtt.Client, on_command: CommandHandler) -> None:
+        async for message in client.messages:
+            name = message.topic.value.split("/")[-2]
+            if len(name) <= _LONGEST_TOPIC_PART:
+                on_command(name, message.payload, message.retain, partial(self._reply, name))
+
+    def _reply(self, respirometer: str, body: Record) -> None:
+        self._replies.append((f"{respirometer}/reply", to_json(body)))
+        self._news.set()
+
+    async def _speak(self, client: aiomqtt.Client) -> None:
+        await client.subscribe(self._prefix + "+/cmd", qos=1)
+        self._unsent_retained = dict.fromkeys(self._retained)
+        await self._send_retained(client)
+        await client.publish(self._prefix + "status", self._status("online"), qos=1, retain=True)
+        self._connected = True
+        try:
+            await race(self._send_live(client), self._send_stored(client))
+        finally:
+            self._connected = False
+            self._samples.clear()
+        # A clean disconnect does not trigger the will.
+        await client.publish(self._prefix + "status", self._status("offline"), qos=1, retain=True)
+
+    async def _send_retained(self, client: aiomqtt.Client) -> None:
+        topics, self._unsent_retained = self._unsent_retained, {}
+        for topic in topics:
+            await client.publish(self._prefix + topic, self._retained[topic], qos=1, retain=True)
+
+    async def _send_live(self, client: aiomqtt.Client) -> None:
+        while True:
+            self._news.clear()
+            last_round = self._leaving.is_set()
+            # The state that a command brought about goes ahead of its reply.
+            replies = len(self._replies)
+            await self._send_retained(client)
+            for _ in range(replies):
+                topic, payload = self._replies[0]
+                await client.publish(self._prefix + topic, payload, qos=1)
+                self._replies.popleft()
+            for _ in range(len(self._samples)):
+                topic, body = self._samples.popleft()
+                await client.publish(self._prefix + topic, to_json(body))
+            if last_round:
+                return
+            await self._news.wait()
+
+    async def _send_stored(self, client: aiomqtt.Client) -> None:
+        while True:
+            self._stored.clear()
+            published = self._journal.state.get(_PUBLISHED_SEQ, 0)
+            try:
+                records = await self._journal.records_after(published, _RECORDS_IN_FLIGHT)
+            except RespdError as error:
+                log.error("cannot read the records to publish", cause=str(error))
+                await asyncio.sleep(_LONGEST_RETRY_S)
+                continue
+            if not records:
+                if not self._stored.is_set():
+                    self._caught_up.set()
+                await self._stored.wait()
+                continue
+            self._caught_up.clear()
+            # Tasks start in the order made, so the records leave in the order of `seq`.
+            await asyncio.gather(
+                *(
+                    client.publish(f"{self._prefix}{r.respirometer}/{r.type}", r.body, qos=1)
+                    for r in records
+                )
+            )
+            self._journal.set_state(_PUBLISHED_SEQ, records[-1].seq)
