@@ -1,0 +1,1 @@
+"""The asyncio shell: polling, switching, estimating and commands."""

@@ -1,0 +1,154 @@
+"""Assembles a node from its config, runs it, and shuts it down in the safe order."""
+
+import asyncio
+import uuid
+from collections.abc import AsyncIterator, Mapping
+from concurrent.futures import Executor, ThreadPoolExecutor
+from contextlib import AsyncExitStack, asynccontextmanager
+
+import structlog
+
+from respd import __version__
+from respd.clock import Clock
+from respd.config import Config
+from respd.errors import RespdError
+from respd.mqtt.link import Link
+from respd.records import Record
+from respd.service.desk import OFFERS, Desk
+from respd.service.hardware import Hardware
+from respd.service.inputs import Inputs
+from respd.service.outputs import Outputs
+from respd.service.reporter import Reporter
+from respd.service.runner import Runner
+from respd.store.database import claim_folder
+from respd.store.journal import Journal, open_journal
+from respd.tasks import background, race, wait_for_event
+from respd_drivers.links import OpenLink
+
+# The steps of shutting down share the five seconds after a signal.
+_SAFE_WITHIN_S = 2.2
+_ESTIMATE_WITHIN_S = 0.4
+_STORE_WITHIN_S = 0.6
+_LEAVE_WITHIN_S = 0.6
+
+log = structlog.get_logger()
+
+
+async def run_daemon(config: Config, stop: asyncio.Event, clock: Clock) -> None:
+    async with open_node(config, clock) as node:
+        await node.run(stop)
+
+
+@asynccontextmanager
+async def open_node(
+    config: Config, clock: Clock, links: Mapping[str, OpenLink] | None = None
+) -> AsyncIterator["Node"]:
+    """A node whose outputs are already being set safe, and whose store is open."""
+    hardware = Hardware(config, links)
+    outputs = Outputs(config.outputs, hardware, clock)
+    async with AsyncExitStack() as stack:
+        stack.enter_context(claim_folder(config.data_dir))
+        estimator_thread = ThreadPoolExecutor(1, "respd-estimate")
+        stack.callback(estimator_thread.shutdown, wait=False)
+        await stack.enter_async_context(background(hardware.run()))
+        watch = await stack.enter_async_context(background(outputs.run()))
+        try:
+            journal = await stack.enter_async_context(open_journal(config.data_dir))
+            clock.continue_after(await journal.last_sample_time_s(config.respirometers))
+            node = Node(config, hardware, outputs, watch, journal, estimator_thread, clock)
+            await node.desk.recall()
+        except Exception:
+            # A crash may have left a pump on, and that cannot wait for the store to be repaired.
+            await outputs.make_all_safe(_SAFE_WITHIN_S)
+            raise
+        yield node
+
+
+class Node:
+    def __init__(
+        self,
+        config: Config,
+        hardware: Hardware,
+        outputs: Outputs,
+        output_watch: asyncio.Task[None],
+        journal: Journal,
+        estimator_thread: Executor,
+        clock: Clock,
+    ) -> None:
+        self._config = config
+        self._outputs = outputs
+        self._output_watch = output_watch
+        self._journal = journal
+        self._link = Link(config.node, uuid.uuid4().hex, journal)
+        self._link.retain("meta", _meta(config))
+        self._runners = {
+            name: Runner(
+                respirometer,
+                Inputs(respirometer, hardware, clock),
+                outputs,
+                Reporter(config.node, respirometer, journal, self._link, clock),
+                journal,
+                estimator_thread,
+                clock,
+            )
+            for name, respirometer in config.respirometers.items()
+        }
+        self.desk = Desk(self._runners, journal, clock)
+
+    async def run(self, stop: asyncio.Event) -> None:
+        """Cycle until `stop` is set or a part fails. Either way, outputs are then set safe."""
+        config, runners = self._config, self._runners.values()
+        log.info("running", node=config.node, version=__version__, data_dir=str(config.data_dir))
+        # These outlast the cycles, to deliver what the cycles leave behind.
+        deliveries = [self._journal.run(), *(runner.estimation.run() for runner in runners)]
+        if config.mqtt:
+            deliveries.append(self._link.run(config.mqtt, self.desk.receive))
+        async with background(race(*deliveries)) as delivering:
+            failure = asyncio.wait([delivering, self._output_watch], return_when="FIRST_COMPLETED")
+            try:
+                await race(stop.wait(), failure, self.desk.run(), *(r.run() for r in runners))
+            except Exception:
+                await self._shut_down()
+                raise
+            await self._shut_down()
+
+    async def _shut_down(self) -> None:
+        runners = self._runners.values()
+        for runner in runners:
+            runner.end_cycle()
+        unsafe = await self._outputs.make_all_safe(_SAFE_WITHIN_S)
+        idle = (wait_for_event(runner.estimation.idle, _ESTIMATE_WITHIN_S) for runner in runners)
+        await asyncio.gather(*idle)
+        for runner in runners:
+            runner.sign_off(unsafe)
+        stored = await self._journal.flush(_STORE_WITHIN_S)
+        await self._link.leave(_LEAVE_WITHIN_S)
+        # Once more, for how far publishing got: without it a restart would send duplicates.
+        await self._journal.flush(_STORE_WITHIN_S / 3)
+        problems = [f"{name} is not confirmed to be safe: check the rig" for name in unsafe]
+        if not stored:
+            cause = self._journal.problem or "the disk is too slow"
+            problems.append(f"the latest data may not be stored: {cause}")
+        if problems:
+            raise RespdError("\n".join(problems))
+        log.info("stopped, with all outputs safe")
+
+
+def _meta(config: Config) -> Record:
+    return {
+        "node": config.node,
+        "version": __version__,
+        "respirometers": {
+            name: {
+                "principle": respirometer.settings.principle,
+                "poll_s": respirometer.settings.poll_s,
+                "sample": {
+                    **{signal.column: signal.unit for signal in respirometer.inputs.values()},
+                    **{signal.column: "" for signal in respirometer.outputs.values()},
+                },
+                "fields": dict(respirometer.principle.units),
+            }
+            for name, respirometer in config.respirometers.items()
+        },
+        "commands": {name: offer.summary for name, offer in OFFERS.items()},
+    }

@@ -1,0 +1,119 @@
+"""Takes commands, runs each at most once, and answers every one."""
+
+import asyncio
+from collections.abc import Awaitable, Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import structlog
+
+from respd.clock import Clock
+from respd.control.commands import Command, CommandError, CommandId, decode, parse
+from respd.errors import suggest
+from respd.records import Record
+from respd.service.runner import Runner
+from respd.store.database import CommandRow
+from respd.store.journal import Journal
+from respd.tasks import race
+
+REMEMBERED_REPLIES = 10_000
+# A respirometer refuses commands as `busy` while this many wait.
+_MOST_WAITING = 1000
+# A reply waits this long for its command to reach the disk, but a bad disk must not silence it.
+_STORE_WAIT_S = 1.0
+
+Answer = Callable[[Record], None]
+
+log = structlog.get_logger()
+
+
+@dataclass(frozen=True)
+class Offer:
+    """A command on offer. What `run` returns is added to the reply."""
+
+    summary: str
+    run: Callable[[Runner, Any], Awaitable[Record | None]]
+    form: type[Command] = Command
+
+
+async def _status(runner: Runner, _: Command) -> Record:
+    return runner.status()
+
+
+OFFERS = {
+    "start": Offer("Begin a new run, or resume a paused one.", lambda runner, _: runner.start()),
+    "stop": Offer("End the run and set outputs safe.", lambda runner, _: runner.stop()),
+    "pause": Offer("Set outputs safe, and keep the run.", lambda runner, _: runner.pause()),
+    "resume": Offer("Carry on with a paused run.", lambda runner, _: runner.resume()),
+    "status": Offer("Report the state and the active alarms.", _status),
+}
+_FORMS = {name: offer.form for name, offer in OFFERS.items()}
+
+
+def _refusal(command_id: CommandId | None, error: CommandError) -> Record:
+    return {"id": command_id, "ok": False, "error": error.code, "message": str(error)}
+
+
+class Desk:
+    """Each respirometer takes its commands in order, and never waits for another."""
+
+    def __init__(self, runners: Mapping[str, Runner], journal: Journal, clock: Clock) -> None:
+        self._runners = runners
+        self._journal = journal
+        self._clock = clock
+        self._replies: dict[tuple[str, CommandId], Record] = {}
+        self._queues = {
+            name: asyncio.Queue[tuple[CommandId, Record, Answer]](_MOST_WAITING) for name in runners
+        }
+
+    async def recall(self) -> None:
+        """Load the replies given before the last restart."""
+        for name, reply in await self._journal.latest_replies(REMEMBERED_REPLIES):
+            self._replies[name, reply["id"]] = reply
+
+    def receive(self, name: str, payload: bytes, retained: bool, answer: Answer) -> None:
+        """Take a command for a respirometer. `answer` is called with its reply, now or later."""
+        try:
+            command_id, fields = decode(payload)
+            if name not in self._runners:
+                message = f"no respirometer {name!r}; {suggest(name, self._runners)}"
+                raise CommandError("unknown_respirometer", message, command_id)
+            if retained and (name, command_id) not in self._replies:
+                message = "a retained command is never run; clear it, and send it without retain"
+                raise CommandError("retained", message, command_id)
+            if self._queues[name].full():
+                raise CommandError("busy", "too many commands are waiting", command_id)
+        except CommandError as error:
+            log.warning("command refused", respirometer=name, error=error.code, cause=str(error))
+            answer(_refusal(error.command_id, error))
+        else:
+            self._queues[name].put_nowait((command_id, fields, answer))
+
+    async def run(self) -> None:
+        await race(*(self._serve(name) for name in self._runners))
+
+    async def _serve(self, name: str) -> None:
+        while True:
+            command_id, fields, answer = await self._queues[name].get()
+            if (reply := self._replies.get((name, command_id))) is None:
+                reply = await self._carry_out(name, command_id, fields)
+                self._replies[name, command_id] = reply
+                if len(self._replies) > REMEMBERED_REPLIES:
+                    del self._replies[next(iter(self._replies))]
+                time = self._clock.label(self._clock.now())
+                self._journal.add_command(CommandRow(name, time, fields, reply))
+                if not self._journal.problem:
+                    await self._journal.flush(_STORE_WAIT_S)
+            answer(reply)
+
+    async def _carry_out(self, name: str, command_id: CommandId, fields: Record) -> Record:
+        try:
+            command = parse(fields, _FORMS, self._clock.wall())
+            extra = await OFFERS[command.cmd].run(self._runners[name], command)
+        except CommandError as error:
+            log.warning("command refused", respirometer=name, error=error.code, cause=str(error))
+            return _refusal(command_id, error)
+        except Exception as error:
+            log.exception("command failed", respirometer=name)
+            return _refusal(command_id, CommandError("internal", f"a bug in respd: {error!r}"))
+        return {"id": command_id, "ok": True, **(extra or {})}

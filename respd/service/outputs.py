@@ -1,0 +1,179 @@
+"""Carries out what the guard allows, and keeps watch over every output."""
+
+import asyncio
+import math
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+
+import structlog
+
+from respd.clock import Clock
+from respd.control.guard import OutputGuard
+from respd.service.hardware import Hardware
+from respd.settings.outputs import OutputSettings
+from respd.tasks import race, wait_for_event
+from respd_drivers.base import DeviceError
+
+_RETRY_S = 0.25
+_READ_BACK_TOLERANCE = 1e-3
+
+log = structlog.get_logger()
+
+
+class OutputError(Exception):
+    """An output could not be set as asked."""
+
+
+class Outputs:
+    """An output whose state is unknown, as all are at first, is set safe until confirmed."""
+
+    def __init__(
+        self, limits: Mapping[str, OutputSettings], hardware: Hardware, clock: Clock
+    ) -> None:
+        self.guard = OutputGuard(limits)
+        self._limits = limits
+        self._hardware = hardware
+        self._clock = clock
+        self._writing = {name: asyncio.Lock() for name in limits}
+        self._changed = {name: asyncio.Event() for name in limits}
+        self._writes = Counter[str]()
+        # Why an output is not known to be as it was set.
+        self.problems: dict[str, str] = {}
+        # Outputs that were found in the wrong state, until their user takes note.
+        self.upsets: dict[str, str] = {}
+        # Outputs whose latest spell away from safe had to be ended by its time limit.
+        self.overran: set[str] = set()
+
+    async def settle(self, names: Iterable[str]) -> None:
+        """Wait out writes under way, so that a cycle decides on states that are known."""
+        for name in names:
+            async with self._writing[name]:
+                if self.guard.value(name) is None:
+                    raise OutputError(self.problems.get(name, f"the state of {name} is not known"))
+
+    async def apply(self, wanted: Mapping[str, float]) -> None:
+        """Set outputs in order. One that its limits hold back holds back those after it."""
+        for name, value in wanted.items():
+            async with self._writing[name]:
+                refusal = self.guard.request(name, value, self._clock.now())
+                if refusal and refusal.reason == "forbidden":
+                    raise OutputError(refusal.message)
+                if refusal:
+                    return
+                if self.guard.value(name) != value:
+                    await self._write(name, value)
+                    if self.guard.is_safe(name):
+                        self.overran.discard(name)
+
+    async def make_safe(self, names: Iterable[str]) -> list[str]:
+        """Try once for each output, and say what went wrong. The watch then keeps trying."""
+        problems = []
+        for stage in self.guard.safe_stages(names):
+            for name in stage:
+                self.guard.request(name, self._limits[name].safe, self._clock.now())
+            problems += await asyncio.gather(*(self._make_safe(name) for name in stage))
+        return [problem for problem in problems if problem]
+
+    async def make_all_safe(self, timeout_s: float) -> list[str]:
+        """Write every safe state afresh, whatever is believed. Returns the outputs that failed."""
+        for name in self._limits:
+            self.guard.lose_track(name)
+        with suppress(TimeoutError):
+            async with asyncio.timeout(timeout_s):
+                while await self.make_safe(self._limits):  # noqa: ASYNC110
+                    await asyncio.sleep(_RETRY_S)
+        return [name for name in self._limits if not self.guard.is_safe(name)]
+
+    async def run(self) -> None:
+        await race(
+            asyncio.Event().wait(),
+            *(self._enforce(name) for name in self._limits),
+            *(self._verify(name) for name, limits in self._limits.items() if limits.verify_s),
+        )
+
+    async def _make_safe(self, name: str) -> str | None:
+        async with self._writing[name]:
+            return await self._write_safe(name)
+
+    async def _write_safe(self, name: str) -> str | None:
+        if self.guard.is_safe(name):
+            return None
+        safe = self._limits[name].safe
+        if refusal := self.guard.conflict(name, safe):
+            self._lose_track(name)
+            # A blocker that is merely on its own way to safe, as at start-up, is no problem.
+            if any(b in self.problems or self.guard.value(b) is not None for b in refusal.blockers):
+                self.problems[name] = refusal.message
+            return refusal.message
+        try:
+            await self._write(name, safe)
+        except OutputError as error:
+            return str(error)
+        return None
+
+    async def _write(self, name: str, value: float) -> None:
+        self._writes[name] += 1
+        self.guard.writing(name, value, self._clock.now())
+        try:
+            await self._hardware.write(name, value)
+            if self._limits[name].verify_s:
+                found = await self._read_back(name)
+                if found is None or not _agrees(found, value):
+                    shown = "nothing" if found is None else f"{found:g}"
+                    raise DeviceError(f"it reads back {shown}")
+        except DeviceError as error:
+            problem = f"{name} could not be set to {value:g}: {error}"
+            if name not in self.problems:
+                log.error("output in an unknown state; trying for safe", problem=problem)
+            self.problems[name] = problem
+            raise OutputError(problem) from None
+        finally:
+            self._changed[name].set()
+        self.guard.confirm(name, value, self._clock.now())
+        if self.problems.pop(name, None):
+            log.info("output under control", output=name, value=value)
+
+    async def _read_back(self, name: str) -> float | None:
+        return (await self._hardware.read([name], None))[name].value
+
+    def _lose_track(self, name: str) -> None:
+        self.guard.lose_track(name)
+        self._changed[name].set()
+
+    async def _enforce(self, name: str) -> None:
+        """Bring the output to safe whenever its state is unknown or its time is up."""
+        while True:
+            problem = None
+            # Holding the lock lets a write under way finish before its output is judged.
+            async with self._writing[name]:
+                overdue = self._clock.now() >= self.guard.deadline_s(name)
+                if overdue and self.guard.value(name) is not None:
+                    log.warning("output reached its time limit", output=name)
+                    self.guard.use_up(name)
+                    self.overran.add(name)
+                if overdue or self.guard.value(name) is None:
+                    problem = await self._write_safe(name)
+                self._changed[name].clear()
+            if problem:
+                await asyncio.sleep(_RETRY_S)
+            else:
+                left_s = self._clock.real_seconds_until(self.guard.deadline_s(name))
+                await wait_for_event(self._changed[name], None if math.isinf(left_s) else left_s)
+
+    async def _verify(self, name: str) -> None:
+        """Notice a device that lost power, or another master that switched the output."""
+        while True:
+            await asyncio.sleep(self._limits[name].verify_s / self._clock.speed)
+            expected, writes = self.guard.value(name), self._writes[name]
+            if expected is None:
+                continue
+            found = await self._read_back(name)
+            if found is not None and writes == self._writes[name] and not _agrees(found, expected):
+                self.upsets[name] = f"{name} was set to {expected:g} but reads {found:g}"
+                log.error("output changed by itself", problem=self.upsets[name])
+                self._lose_track(name)
+
+
+def _agrees(found: float, expected: float) -> bool:
+    return math.isclose(found, expected, rel_tol=_READ_BACK_TOLERANCE)
