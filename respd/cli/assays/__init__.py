@@ -1,0 +1,1 @@
+"""One module per assay of `respd assay`, exporting `command`: a typer function."""

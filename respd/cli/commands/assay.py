@@ -1,0 +1,9 @@
+import typer
+
+from respd.plugins import load_module, module_names
+
+_ASSAYS = "respd.cli.assays"
+
+command = typer.Typer(help="Evaluate an assay from tables or traces.", no_args_is_help=True)
+for _name in module_names(_ASSAYS):
+    command.command(_name.replace("_", "-"))(load_module(_ASSAYS, _name).command)

@@ -1,0 +1,24 @@
+from respd.cli.options import ConfigArgument
+from respd.cli.output import print_line
+from respd.config import load_config
+from respd.demo.simulation import check_simulation
+from respd.errors import located
+
+
+def command(path: ConfigArgument) -> None:
+    """Validate a config without touching hardware, and say what it sets up."""
+    config = load_config(path)
+    with located(path):
+        check_simulation(config)
+    broker = f"{config.mqtt.host}:{config.mqtt.port}" if config.mqtt else "none"
+    print_line(f"{path} is valid: node {config.node}, data in {config.data_dir}, broker {broker}")
+    for name, device in config.devices.items():
+        protocol = config.buses[device.bus].protocol
+        print_line(f"  device {name}: {device.driver} on {device.bus} ({protocol})")
+    for name, output in config.outputs.items():
+        safe = {0.0: "off", 1.0: "on"}.get(output.safe, f"{output.safe:g}")
+        print_line(f"  output {name}: safe state {safe}")
+    for name, respirometer in config.respirometers.items():
+        settings = respirometer.settings
+        signals = ", ".join(f"{role} = {channel}" for role, channel in settings.signals.items())
+        print_line(f"  respirometer {name}: {settings.principle} with {signals}")

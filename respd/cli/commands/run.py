@@ -1,0 +1,20 @@
+import asyncio
+
+from respd.cli.options import ConfigArgument
+from respd.cli.signals import run_until_signal
+from respd.clock import Clock
+from respd.config import load_config
+from respd.errors import InputError
+from respd.service.daemon import run_daemon
+
+
+def command(path: ConfigArgument) -> None:
+    """Run the daemon until SIGTERM or Ctrl-C."""
+    config = load_config(path)
+    if not config.respirometers:
+        raise InputError(f"{path}: there is nothing to run; add a [respirometers.NAME] table")
+
+    async def run(stop: asyncio.Event) -> None:
+        await run_daemon(config, stop, Clock())
+
+    run_until_signal(run)

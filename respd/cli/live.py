@@ -1,0 +1,37 @@
+"""Prints what arrives over MQTT."""
+
+from respd.cli.output import format_record, print_json, print_line
+from respd.mqtt.operator import Message
+from respd.records import Record, to_json
+
+
+class LivePrinter:
+    """People's lines take their units from each node's `meta` topic."""
+
+    def __init__(self, as_json: bool, name_nodes: bool = False) -> None:
+        self._as_json = as_json
+        self._name_nodes = name_nodes
+        self._meta: dict[str, Record] = {}
+
+    def __call__(self, message: Message) -> None:
+        if message.kind == "meta":
+            self._meta[message.node] = message.body
+        elif self._as_json:
+            origin = {"type": message.kind, "node": message.node}
+            print_json({**origin, **message.body})
+        else:
+            prefix = f"{message.node}  " if self._name_nodes else ""
+            try:
+                print_line(prefix + self._line(message))
+            except (KeyError, TypeError, ValueError, AttributeError):
+                # Anyone may publish here, so the shape cannot be relied on.
+                print_line(f"{prefix}{message.kind} {to_json(message.body)}")
+
+    def _line(self, message: Message) -> str:
+        body = message.body
+        if message.kind == "status":
+            return format_record({"type": "event", "event": "node", "message": body["state"]}, {})
+        described = self._meta[message.node]["respirometers"][message.respirometer]
+        if message.kind == "sample":
+            return format_record({**body, "type": "result"}, described["sample"])
+        return format_record(body, described["fields"])

@@ -1,0 +1,1 @@
+"""Simulators, a broker and the daemon together."""

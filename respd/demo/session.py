@@ -1,0 +1,99 @@
+"""One run of the demo: an example config, moved to free ports."""
+
+import asyncio
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import AsyncExitStack, contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+from respd.clock import Clock
+from respd.config import Config, MqttSettings, load_config
+from respd.demo.broker import HOST, serve_broker
+from respd.demo.simulation import simulate
+from respd.errors import InputError, suggest
+from respd.mqtt.operator import Message, Operator, open_operator
+from respd.service.daemon import run_daemon
+from respd.tasks import race, wait_for_event
+
+_TOPICS = ("meta", "status", "+/rate", "+/result", "+/event")
+_EXAMPLES = Path(__file__).with_name("examples")
+# On a scaled clock a busy computer looks like a silent probe, unless this much is allowed.
+_SHORTEST_STALE_REAL_S = 3.0
+
+
+def scenario_names() -> list[str]:
+    return sorted(path.stem for path in _EXAMPLES.glob("*.toml"))
+
+
+@contextmanager
+def load_scenario(name: str) -> Iterator[Config]:
+    """An example config, with a data folder that lasts as long as the block."""
+    if name not in scenario_names():
+        raise InputError(f"unknown scenario {name!r}; {suggest(name, scenario_names())}")
+    with tempfile.TemporaryDirectory(prefix="respd-demo-") as data_dir:
+        yield replace(load_config(_EXAMPLES / f"{name}.toml"), data_dir=Path(data_dir))
+
+
+async def run_demo(
+    scenario: Config,
+    speed: float,
+    duration_s: float | None,
+    stop: asyncio.Event,
+    on_ready: Callable[[MqttSettings], None],
+    on_message: Callable[[Message], None],
+) -> None:
+    async with AsyncExitStack() as stack:
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="respd-demo-")))
+        broker = MqttSettings(host=HOST, port=await stack.enter_async_context(serve_broker(folder)))
+        operator = await stack.enter_async_context(open_operator(broker))
+        await operator.subscribe(scenario.node, _TOPICS)
+
+        clock = Clock(speed)
+        config = _moved(scenario, folder, broker, speed)
+        places = await stack.enter_async_context(simulate(config, clock.elapsed))
+        buses = {name: bus.model_copy(update=places[name]) for name, bus in config.buses.items()}
+        config = replace(config, buses=buses)
+        on_ready(broker)
+
+        gone = asyncio.Event()
+
+        async def daemon() -> None:
+            await run_daemon(config, stop, clock)
+            await wait_for_event(gone, 1.0)
+
+        await race(daemon(), _relay(operator, on_message, gone), _stop_after(duration_s, stop))
+
+
+def _moved(config: Config, folder: Path, broker: MqttSettings, speed: float) -> Config:
+    buses = {
+        name: bus.model_copy(
+            update={"path": str(folder / name)}
+            if hasattr(bus, "path")
+            else {"host": HOST, "port": 0}
+        )
+        for name, bus in config.buses.items()
+    }
+    respirometers = {}
+    for name, respirometer in config.respirometers.items():
+        stale_s = max(respirometer.stale_s, _SHORTEST_STALE_REAL_S * speed)
+        settings = respirometer.settings.model_copy(update={"stale_s": stale_s})
+        respirometers[name] = replace(respirometer, settings=settings)
+    return replace(config, mqtt=broker, buses=buses, respirometers=respirometers)
+
+
+async def _relay(
+    operator: Operator, on_message: Callable[[Message], None], gone: asyncio.Event
+) -> None:
+    while True:
+        message = await operator.receive()
+        if message.kind != "status":
+            on_message(message)
+        elif message.body.get("state") == "offline":
+            gone.set()
+
+
+async def _stop_after(duration_s: float | None, stop: asyncio.Event) -> None:
+    await wait_for_event(stop, duration_s)
+    stop.set()
+    await asyncio.Event().wait()

@@ -1,0 +1,46 @@
+"""Simulated instruments for a config."""
+
+from collections.abc import AsyncIterator, Callable, Mapping
+from contextlib import asynccontextmanager
+from typing import Any
+
+from pydantic import BaseModel
+
+from respd.config import Config
+from respd.errors import InputError
+from respd.settings.validation import validate
+from respd_simulators.ports import SimulationError
+from respd_simulators.rig import Rig, scenario_type
+
+
+def check_simulation(config: Config) -> None:
+    for name, table in config.simulation.items():
+        principle = config.respirometers[name].settings.principle
+        validate(scenario_type(principle), table, f"simulation.{name}")
+
+
+def build_rig(config: Config, elapsed_s: Callable[[], float]) -> Rig:
+    def dumped(tables: Mapping[str, BaseModel]) -> dict[str, Any]:
+        return {name: table.model_dump(by_alias=True) for name, table in tables.items()}
+
+    check_simulation(config)
+    tables = {
+        "buses": dumped(config.buses),
+        "devices": dumped(config.devices),
+        "outputs": dumped(config.outputs),
+        "respirometers": dumped({name: r.settings for name, r in config.respirometers.items()}),
+        "simulation": config.simulation,
+    }
+    return Rig(tables, elapsed_s)
+
+
+@asynccontextmanager
+async def simulate(
+    config: Config, elapsed_s: Callable[[], float]
+) -> AsyncIterator[Mapping[str, Mapping[str, Any]]]:
+    """Serve every bus, and yield for each the settings that say where."""
+    try:
+        async with build_rig(config, elapsed_s).serve() as places:
+            yield places
+    except SimulationError as error:
+        raise InputError(str(error)) from None
