@@ -20,6 +20,8 @@ class Faults:
     corrupt_replies: int = 0
     late_replies: int = 0
     late_by_s: float = 0.0
+    # Every reply takes this long, and requests that come meanwhile wait their turn.
+    slow_by_s: float = 0.0
     # Sent ahead of every reply.
     stray_bytes: bytes = b""
     echo: bool = False
@@ -57,6 +59,8 @@ class Instrument(ABC):
         if faults.corrupt_replies:
             faults.corrupt_replies -= 1
             reply = reply[:-3] + bytes(byte ^ 0x55 for byte in reply[-3:-2]) + reply[-2:]
+        if faults.slow_by_s:
+            self._busy_until = max(self._busy_until, loop.time()) + faults.slow_by_s
         if faults.late_replies:
             faults.late_replies -= 1
             self._busy_until = max(self._busy_until, loop.time() + faults.late_by_s)

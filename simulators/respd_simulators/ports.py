@@ -111,8 +111,10 @@ def _make_room(path: Path) -> None:
     if path.parent.resolve().is_relative_to("/dev"):
         raise SimulationError(f"path: {path} is for a real port; simulate one such as ./rs485")
     path.parent.mkdir(parents=True, exist_ok=True)
-    # A link to a pseudo-terminal is what a killed simulator leaves behind.
     if path.is_symlink() and str(path.readlink()).startswith(("/dev/pts/", "/dev/ttys")):
+        # A killed simulator's link leads nowhere, or to a newer terminal with the same number.
+        if path.exists() and path.stat().st_ctime_ns <= path.lstat().st_mtime_ns:
+            raise SimulationError(f"path: {path} is in use; stop its program or choose another")
         path.unlink()
 
 
@@ -120,8 +122,9 @@ def _open_pty(line: Line, path: Path) -> None:
     loop = asyncio.get_running_loop()
     # The far end stays open here too, or reading would fail whenever no client has it.
     near, far = os.openpty()
+    terminal = Path(os.ttyname(far))
     try:
-        path.symlink_to(os.ttyname(far))
+        path.symlink_to(terminal)
     except OSError:
         os.close(near)
         os.close(far)
@@ -135,7 +138,8 @@ def _open_pty(line: Line, path: Path) -> None:
 
     def hang_up() -> None:
         loop.remove_reader(near)
-        path.unlink(missing_ok=True)
+        if path.is_symlink() and path.readlink() == terminal:
+            path.unlink()
         os.close(near)
         os.close(far)
 

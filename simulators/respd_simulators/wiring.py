@@ -6,7 +6,7 @@ from typing import Any
 from respd_simulators.plant import Plant
 from respd_simulators.water import air_saturation_mg_l
 
-# How many of each unit make one of the plant's own: mg/L, hPa, g, L, L/h, ppm or mA.
+# How many of each unit make one of the plant's own: mg/L, hPa, g, L, L/h, ppm, mA or s.
 _PER_PLANT_UNIT = {
     "ug/l": 1000.0,
     "umol/l": 1000 / 31.9988,
@@ -29,6 +29,9 @@ _PER_PLANT_UNIT = {
     "m3/d": 0.024,
     "%co2": 1e-4,
     "a": 0.001,
+    "min": 1 / 60,
+    "h": 1 / 3600,
+    "d": 1 / 86400,
 }
 _PERCENT_IN_AIR = {"%air": 100.0, "%sat": 100.0, "%o2": 20.946, "%vol": 20.946}
 _PLAIN_LETTERS = str.maketrans("µμ³₂", "uu32", "°º -")

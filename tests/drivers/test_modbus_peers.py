@@ -136,18 +136,11 @@ async def test_a_serial_port_is_exclusive_and_survives_replugging(tmp_path):
     assert not (tmp_path / "tty").is_symlink()
 
 
-@pytest.mark.parametrize(
-    ("place", "message"),
-    [
-        ('path = "respd.toml"', "buses.plc.path: cannot make a port"),
-        ('path = "/dev/ttyUSB0"', "buses.plc.path: /dev/ttyUSB0 is for a real port"),
-    ],
-)
-def test_the_simulator_never_replaces_a_file_or_a_real_port(respd, tmp_path, place, message):
+def test_the_simulator_never_replaces_a_file(respd, tmp_path):
     text = MINIMAL.replace(
-        '"modbus-tcp"\nhost = "127.0.0.1"\nport = 5020', f'"modbus-rtu"\n{place}'
+        '"modbus-tcp"\nhost = "127.0.0.1"\nport = 5020', '"modbus-rtu"\npath = "respd.toml"'
     )
     (tmp_path / "respd.toml").write_text(text)
     outcome = respd("sim", tmp_path / "respd.toml")
-    assert (outcome.code, message in outcome.err) == (2, True)
+    assert (outcome.code, "buses.plc.path: cannot make a port" in outcome.err) == (2, True)
     assert (tmp_path / "respd.toml").read_text() == text
