@@ -20,7 +20,7 @@ _RECONNECT_S = 1.0
 # So many timeouts in a row, from whichever units, may mean a connection that is only half open.
 _TIMEOUTS_TO_REOPEN = 3
 _TIMEOUTS_TO_BACK_OFF = 2
-# A silent unit is left alone for this many timeouts before its next read, and its next write.
+# A silent unit is not read for this many timeouts, nor written after a write that it ignored.
 _READ_BACK_OFF, _WRITE_BACK_OFF = 6, 2
 
 log = structlog.get_logger()
@@ -38,6 +38,11 @@ class _Job:
 class _Unit:
     timeouts: int = 0
     timed_out_at: float = -math.inf
+    write_timed_out_at: float = -math.inf
+
+    @property
+    def is_silent(self) -> bool:
+        return self.timeouts >= _TIMEOUTS_TO_BACK_OFF
 
 
 class Bus(Generic[SettingsT]):
@@ -67,8 +72,8 @@ class Bus(Generic[SettingsT]):
         Writes go first. If the caller is cancelled before its turn, nothing is sent.
         """
         health = self._units.setdefault(unit, _Unit())
-        jumps_queue = is_write and health.timeouts < _TIMEOUTS_TO_BACK_OFF
-        queue = self._writes if jumps_queue else self._reads
+        ignores_writes = health.is_silent and math.isfinite(health.write_timed_out_at)
+        queue = self._writes if is_write and not ignores_writes else self._reads
         if len(queue) >= _MOST_WAITING:
             raise DeviceError(f"bus {self._name} has too many requests waiting")
         outcome: asyncio.Future[Result] = asyncio.get_running_loop().create_future()
@@ -94,6 +99,13 @@ class Bus(Generic[SettingsT]):
         finally:
             if self._link:
                 self._link.fail("closed")
+            for queue in (self._writes, self._reads):
+                while queue:
+                    self._abandon(queue.popleft())
+
+    def _abandon(self, job: _Job) -> None:
+        if not job.outcome.done():
+            job.outcome.set_exception(LinkError(f"bus {self._name} has stopped"))
 
     async def _serve(self, job: _Job) -> None:
         if job.outcome.done():
@@ -104,6 +116,9 @@ class Bus(Generic[SettingsT]):
             if job.outcome.done():
                 return
             result = await self._exchange(job, link)
+        except asyncio.CancelledError:
+            self._abandon(job)
+            raise
         except Exception as error:
             if isinstance(error, DeviceError):
                 error.args = (f"bus {self._name} ({self.settings.place}): {error}",)
@@ -116,11 +131,13 @@ class Bus(Generic[SettingsT]):
     def _refuse_if_backing_off(self, job: _Job) -> None:
         """Waiting for a dead unit again and again would starve the others on the bus."""
         health = self._units[job.unit]
-        if health.timeouts >= _TIMEOUTS_TO_BACK_OFF and len(self._units) > 1:
-            pause_s = self.settings.timeout_s * (
-                _WRITE_BACK_OFF if job.is_write else _READ_BACK_OFF
+        if health.is_silent and len(self._units) > 1:
+            since, pause = (
+                (health.write_timed_out_at, _WRITE_BACK_OFF)
+                if job.is_write
+                else (health.timed_out_at, _READ_BACK_OFF)
             )
-            if asyncio.get_running_loop().time() < health.timed_out_at + pause_s:
+            if asyncio.get_running_loop().time() < since + pause * self.settings.timeout_s:
                 raise NoReplyError(f"unit {job.unit} has stopped answering")
 
     async def _connected(self, is_write: bool) -> Link:
@@ -145,13 +162,17 @@ class Bus(Generic[SettingsT]):
 
     async def _exchange(self, job: _Job, link: Link) -> Any:
         health = self._units[job.unit]
-        unit_timeouts, health.timeouts = health.timeouts, 0
+        # Anything but another timeout ends the unit's silence.
+        self._units[job.unit] = _Unit()
         bus_timeouts, self._timeouts = self._timeouts, 0
         try:
             return await job.exchange(link)
         except NoReplyError:
-            health.timeouts, self._timeouts = unit_timeouts + 1, bus_timeouts + 1
+            self._units[job.unit], self._timeouts = health, bus_timeouts + 1
+            health.timeouts += 1
             health.timed_out_at = asyncio.get_running_loop().time()
+            if job.is_write:
+                health.write_timed_out_at = health.timed_out_at
             if self._timeouts >= _TIMEOUTS_TO_REOPEN:
                 link.fail("nothing answers")
             raise

@@ -66,7 +66,7 @@ def test_a_tcp_reply_is_matched_by_its_transaction_a_byte_at_a_time():
     received, found = bytearray(), []
     for byte in stream:
         received.append(byte)
-        found.append(take_tcp_reply(received, 1, request))
+        found.append(take_tcp_reply(received, 1, 1, request))
     assert found == [None] * (len(stream) - 1) + [HEX("03 04 86A00001")]
 
 
@@ -76,7 +76,7 @@ def test_any_bytes_give_a_fitting_reply_or_none(noise, pdu):
     assert reply is None or KELLER.fits(reply)
     for stream in (noise, tcp_frame(1, 1, pdu) + noise):
         try:
-            reply = take_tcp_reply(bytearray(stream), 1, KELLER)
+            reply = take_tcp_reply(bytearray(stream), 1, 1, KELLER)
         except GarbledError:
             continue
         assert reply is None or KELLER.fits(reply)
@@ -105,7 +105,14 @@ def test_numbers_both_ways(wire, kind, order, value):
 
 @pytest.mark.parametrize(
     ("value", "kind"),
-    [(65536, "uint16"), (-1, "uint32"), (1.5, "int16"), (1e39, "float32"), (math.nan, "float32")],
+    [
+        (65536, "uint16"),
+        (-1, "uint32"),
+        (1.5, "int16"),
+        (4e9 + 0.5, "uint32"),
+        (1e39, "float32"),
+        (math.nan, "float32"),
+    ],
 )
 def test_a_value_that_does_not_fit_is_refused(value, kind):
     with pytest.raises(ValueError, match="does not fit"):

@@ -2,17 +2,17 @@
 
 import asyncio
 from abc import ABC, abstractmethod
-from functools import partial
 from typing import Any, TypeVar
 
 from pydantic import Field
 
-from respd_drivers.base import BusSettings, DeviceSettings, NoReplyError
+from respd_drivers.base import BusSettings, DeviceSettings, LinkError, NoReplyError
 from respd_drivers.bus import Bus, SettingsT
 from respd_drivers.links import Link, OpenLink, SerialSettings, TcpSettings
 from respd_drivers.modbus.frames import (
     GarbledError,
     find_rtu_reply,
+    is_whole_rtu_reply,
     rtu_frame,
     take_tcp_reply,
     tcp_frame,
@@ -61,7 +61,7 @@ class ModbusTcpBus(ModbusBus[ModbusTcpSettings]):
         link.send(tcp_frame(self._transaction, unit, request.pdu))
         try:
             async with asyncio.timeout(self.settings.timeout_s):
-                while (reply := take_tcp_reply(received, self._transaction, request)) is None:
+                while (reply := take_tcp_reply(received, self._transaction, unit, request)) is None:
                     received += await link.receive()
         except TimeoutError:
             raise self._no_reply(unit, bytes(received)) from None
@@ -102,32 +102,62 @@ class _RtuBus(ModbusBus[RtuSettingsT]):
     ) -> None:
         super().__init__(name, settings, open_link)
         self._owing: set[int] = set()
+        self._slowest_reply_s: dict[int, float] = {}
+        self._heard_echo = False
 
     async def _converse(self, unit: int, request: Request, link: Link) -> bytes:
-        once = partial(self._converse_once, unit, request, link)
         if unit in self._owing and not request.is_write:
             # However late the owed reply is, it comes no later than the answer to this read.
-            await once()
-            await asyncio.sleep(self.settings.quiet_s / 4 + self.settings.gap_s)
+            await self._converse_once(unit, request, link)
+            await self._let_finish(unit, link)
             self._owing.remove(unit)
-        return await once()
+        return await self._converse_once(unit, request, link)
+
+    async def _let_finish(self, unit: int, link: Link) -> None:
+        """Discard replies until the unit has been silent for longer than it takes to answer."""
+        loop, timeout_s = asyncio.get_running_loop(), self.settings.timeout_s
+        slowest_s = self._slowest_reply_s.get(unit, timeout_s)
+        silence_s = min(timeout_s, self.settings.quiet_s / 4 + 2 * slowest_s) + self.settings.gap_s
+        give_up_at = loop.time() + timeout_s
+        while loop.time() < give_up_at:
+            try:
+                async with asyncio.timeout(silence_s):
+                    await link.receive()
+            except TimeoutError:
+                return
+        self.keep_quiet(self.settings.quiet_s)
+        raise NoReplyError(f"unit {unit} is still answering earlier requests")
 
     async def _converse_once(self, unit: int, request: Request, link: Link) -> bytes:
-        frame = rtu_frame(unit, request.pdu)
+        loop, frame = asyncio.get_running_loop(), rtu_frame(unit, request.pdu)
+        # Where the request would pass for its own reply, only other requests can reveal an echo.
+        reveals_echo = not request.fits(request.pdu)
+        awaits_echo = self.settings.echo or (self._heard_echo and not reveals_echo)
         link.take()
         link.send(frame)
-        received = b""
+        sent_at, received, reply, echoed = loop.time(), b"", None, False
         try:
             async with asyncio.timeout(self.settings.timeout_s):
-                while self.settings.echo and frame not in received:
+                while reply is None:
                     received = received[-_LONGEST_HUNT_BYTES:] + await link.receive()
-                received = received.partition(frame)[2]
-                while (reply := find_rtu_reply(received, unit, request)) is None:
-                    received = received[-_LONGEST_HUNT_BYTES:] + await link.receive()
+                    if not echoed and (awaits_echo or reveals_echo) and frame in received:
+                        received, echoed = received.partition(frame)[2], True
+                    if echoed or not awaits_echo:
+                        reply = find_rtu_reply(received, unit, request)
+        except LinkError:
+            self._owing.add(unit)  # a gateway may deliver it on the next connection
+            raise
         except TimeoutError:
-            self._owing.add(unit)
-            self.keep_quiet(self.settings.quiet_s)
+            if not is_whole_rtu_reply(received, unit, request):
+                self._owing.add(unit)
+                self.keep_quiet(self.settings.quiet_s)
             raise self._no_reply(unit, received) from None
+        finally:
+            if reveals_echo and (echoed or reply):
+                self._heard_echo = echoed
+        if unit not in self._owing:
+            took_s = loop.time() - sent_at
+            self._slowest_reply_s[unit] = max(took_s, self._slowest_reply_s.get(unit, 0))
         self.keep_quiet(self.settings.gap_s)
         return reply
 

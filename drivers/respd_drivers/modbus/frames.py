@@ -34,14 +34,24 @@ def find_rtu_reply(received: bytes, unit: int, request: Request) -> bytes | None
     return min(found)[1] if found else None
 
 
+def is_whole_rtu_reply(received: bytes, unit: int, request: Request) -> bool:
+    """Whether these bytes start like the reply and are as long, whatever their CRC."""
+    return any(
+        received.startswith(bytes([unit]) + start) and len(received) == length + 3
+        for start, length in request.reply_shapes()
+    )
+
+
 def tcp_frame(transaction: int, unit: int, pdu: bytes) -> bytes:
     return _TCP.encode(pdu, unit, transaction)
 
 
-def take_tcp_reply(received: bytearray, transaction: int, request: Request) -> bytes | None:
+def take_tcp_reply(
+    received: bytearray, transaction: int, unit: int, request: Request
+) -> bytes | None:
     """Consume whole frames up to the reply with this transaction id, and return its PDU."""
     while len(received) >= _TCP_HEADER.size:
-        answered, protocol, length, _ = _TCP_HEADER.unpack_from(received)
+        answered, protocol, length, sender = _TCP_HEADER.unpack_from(received)
         if protocol != 0 or not 2 <= length <= _LONGEST_PDU + 1:
             raise GarbledError("the reply is not Modbus TCP; is the protocol modbus-rtu-over-tcp?")
         end = _TCP_HEADER.size - 1 + length
@@ -50,6 +60,8 @@ def take_tcp_reply(received: bytearray, transaction: int, request: Request) -> b
         pdu = bytes(received[_TCP_HEADER.size : end])
         del received[:end]
         if answered == transaction:
+            if sender != unit:
+                raise GarbledError(f"unit {sender} answered a request to unit {unit}")
             if not request.fits(pdu):
                 raise GarbledError(f"the reply {pdu[:16].hex(' ')} does not fit the request")
             return pdu

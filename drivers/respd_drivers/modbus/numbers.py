@@ -36,7 +36,7 @@ def encode(value: float, kind: NumberType, order: Order = "ABCD") -> list[int]:
     try:
         if not math.isfinite(value):
             raise OverflowError
-        if kind != "float32" and not math.isclose(value, round(value), abs_tol=1e-6):
+        if kind != "float32" and not math.isclose(value, round(value), rel_tol=0, abs_tol=1e-5):
             raise OverflowError
         packed = struct.pack(_FORMATS[kind], value if kind == "float32" else round(value))
     except (struct.error, OverflowError):
