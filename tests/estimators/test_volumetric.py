@@ -27,7 +27,7 @@ def counted(counts, step_s=60, **settings):
     return estimate("volumetric", rows("tips", counts, step_s), **settings)
 
 
-def weighed(weights, step_s=60, **settings):
+def weighed(weights, /, step_s=60, **settings):
     settings = {"meter": "mariotte", "liquid_density_g_ml": 1.0, **NORMAL, **settings}
     return estimate("volumetric", rows("weight_g", weights, step_s), **settings)
 
@@ -123,6 +123,7 @@ def test_over_range_is_counted_with_an_alarm_that_survives_a_restart():
     run = counted([*fast, "restart", *range(901, 1030)])
     assert run.last["gas_nml"] == pytest.approx(1029)
     assert run.alarms == ["+over_range", "-over_range"]
+    assert [rate["gas_nml"] for rate in run.rates[:9]] == pytest.approx(fast[:9])
     assert sum(getattr(report, "active", False) for report in run.reports) == 2
     assert run.last["flags"] == ["gas_unmeasured"]
 
@@ -157,6 +158,7 @@ def test_a_mariotte_bottle_through_refills_and_weather(side, poll_s):
     )
     assert run.last["gas_nml"] == pytest.approx(run.plant.gas_nml(0.6 * DAY_S), rel=0.002)
     assert run.events == ["refill"] * 2
+    assert all(0 < rate["gas_sd"] < 2 for rate in run.rates[3:])
     assert run.alarms == []
 
 
@@ -167,6 +169,22 @@ def test_noise_and_small_backflow_are_kept():
 def test_a_beaker_put_back_much_later_is_not_gas():
     run = weighed([*range(300, 320), 0, 0, 0, 0, 180, 181, 182], step_s=300)
     assert run.last["gas_nml"] == pytest.approx(26)
+
+
+def test_a_bottle_lifted_between_slow_polls_is_not_gas():
+    run = weighed([900, 880, 860, 0, 1200, 1180], step_s=HOUR_S, weighed="bottle")
+    assert run.last["gas_nml"] == pytest.approx(100)
+
+
+def test_a_flow_that_leaps_after_a_refill_is_measured():
+    run = weighed([500, 500, 500, 200, *range(200, 1000, 20)])
+    assert run.last["gas_nml"] == pytest.approx(780, abs=20)
+
+
+def test_a_long_spell_without_measurement_claims_no_flow():
+    run = weighed([*range(0, 100, 2), *[100] * 200], reservoir_l=0.1)
+    assert run.last["gas_nml_h"] is None
+    assert run.last["gas_sd"] > 0.4 * run.last["estimated_nml"] > 150
 
 
 def test_liquid_sucked_back_is_an_alarm():

@@ -11,6 +11,11 @@ _SETTLED_DOUBT = 0.05
 _OPEN_DOUBT = 0.5
 # A spell under this share of the flow window is too short for the flow to change.
 _SHORT_SPELL = 0.25
+# The shares of a sound total that may be in doubt, or estimated, and an amount that never matters.
+_MOST_DOUBTED = 0.01
+_MOST_ESTIMATED = 0.2
+_TRIFLE_NML = 1.0
+_STEPS_OF_NOISE = 50
 
 
 @dataclass
@@ -34,10 +39,14 @@ class Account:
     # Errors of bridging tend to share a sign, so they add. Those of reading add as squares.
     doubt_nml: float = 0.0
     noise_nml2: float = 0.0
-    reading_sd: float = 0.0
+    # The variance of the difference between two readings, and how many steps have shown it.
+    step_nml2: float = 0.0
+    steps: int = 0
     history: FlowHistory = field(default_factory=FlowHistory)
     earlier_flow_nml_s: float | None = None
     gap: _OpenGap | None = None
+    # How long nothing has been measured, over however many polls.
+    unmeasured_s: float = 0.0
     # Flags for the next rate only, and for the rest of the run.
     flags: list[str] = field(default_factory=list)
     lasting_flags: list[str] = field(default_factory=list)
@@ -57,10 +66,20 @@ class Account:
         return self.doubt_nml + (_OPEN_DOUBT * abs(self.gap.booked_nml) if self.gap else 0.0)
 
     @property
+    def rests_on_guesses(self) -> bool:
+        return (
+            self.unmeasured_sd > max(_TRIFLE_NML, _MOST_DOUBTED * self.gas_nml)
+            or self.estimated_nml > max(_TRIFLE_NML, _MOST_ESTIMATED * self.gas_nml)
+            or (self.gap is not None and self.gap.blind_s > self.window_s)
+        )
+
+    @property
     def sd(self) -> float:
         """The gas that waits in a tipping box is between none and a whole tip."""
         waiting_sd = self.history.tip_nml / math.sqrt(3)
-        return math.hypot(self.unmeasured_sd, self.noise_nml2**0.5, self.reading_sd, waiting_sd)
+        return math.hypot(
+            self.unmeasured_sd, math.sqrt(self.noise_nml2 + self.step_nml2), waiting_sd
+        )
 
     def expected_nml(self, duration_s: float) -> float:
         return max(0.0, self.flow_nml_s or 0.0) * duration_s
@@ -74,24 +93,35 @@ class Account:
 
     def measure(self, duration_s: float, nml: float, tip_nml: float = 0.0) -> None:
         self.add(nml)
+        self.unmeasured_s = 0.0
         self.history.add(duration_s, nml, tip_nml, self.window_s)
         if self.gap:
             self.gap.measured_since_s += duration_s
             self._settle(self.gap)
+
+    def note_noise(self, surprise_nml: float) -> None:
+        self.steps = min(self.steps + 1, _STEPS_OF_NOISE)
+        self.step_nml2 += (surprise_nml**2 - self.step_nml2) / self.steps
+
+    def end_stretch(self) -> None:
+        """The noise of a stretch of readings is that of its two ends, and stays in the total."""
+        self.noise_nml2 += self.step_nml2
 
     def bridge(self, duration_s: float) -> None:
         """Book a spell without measurement at the flow before it, until that after it is known."""
         flow = self.flow_nml_s
         nml = self.expected_nml(duration_s)
         self.estimate(nml, 0.0)
-        if flow is not None and self.gap is None and duration_s < _SHORT_SPELL * self.window_s:
+        self.unmeasured_s += duration_s
+        is_short = self.unmeasured_s < _SHORT_SPELL * self.window_s
+        if flow is not None and self.gap is None and is_short:
             self.doubt_nml += _SETTLED_DOUBT * nml
             return
         self.gap = gap = self.gap or _OpenGap()
         gap.duration_s += duration_s
         gap.booked_nml += nml
         gap.blind_s += duration_s * (flow is None)
-        if duration_s > self.window_s:
+        if self.unmeasured_s > self.window_s:
             self.earlier_flow_nml_s, gap.measured_since_s = flow, 0.0
             self.history.forget()
 

@@ -40,10 +40,6 @@ FLAGS_OF_THE_TOTAL = (
     "methane_stale",
 )
 
-# Unmeasured gas makes the total uncertain once its doubt passes both of these.
-_DOUBT_SHARE = 0.01
-_DOUBT_NML = 1.0
-
 
 class Meter(ABC):
     """Books the gas between two readings. `state` is a dataclass that survives restarts."""
@@ -100,8 +96,9 @@ class GasEstimator(Estimator):
             alarms = run.account.alarms.items()
             reports += [Alarm(sample.time_s, name, True, *texts) for name, texts in alarms]
         due_s = self._settings.report_every_s - self._settings.poll_s / 2
-        if not run.suspect and (run.reported_s is None or sample.time_s - run.reported_s >= due_s):
-            reports.append(self._rate(reading.time_s))
+        booked_s = (run.booked or reading).time_s
+        if run.reported_s is None or booked_s - run.reported_s >= max(due_s, 1e-3):
+            reports.append(self._rate(booked_s))
         return reports
 
     def interrupt(self) -> list[Report]:
@@ -185,8 +182,7 @@ class GasEstimator(Estimator):
         flags += run.conditions.flags(time_s, self._settings)
         if flow is None or flow.is_bound:
             flags.append("tip_overdue" if flow else "no_flow_yet")
-        blind = account.gap is not None and account.gap.blind_s > account.window_s
-        if blind or account.unmeasured_sd > max(_DOUBT_NML, _DOUBT_SHARE * account.gas_nml):
+        if account.rests_on_guesses:
             flags.append("gas_unmeasured")
         fields: dict[str, Any] = {
             "gas_nml": account.gas_nml,

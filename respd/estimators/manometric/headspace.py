@@ -1,6 +1,5 @@
 """The gas produced is the gain of the sealed headspace, with each venting bridged."""
 
-import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -20,7 +19,6 @@ _VENTING_HPA_S = 1.0
 _LONGEST_SPIKE_S = 900.0
 # A bottle this far above the air's pressure is not open to it.
 _HOLDING_HPA = 50.0
-_NOISE_MEMORY = 50
 
 _LEAK_ACTION = "Check the cap, the septum, the tubes and the valve. The total is too low."
 
@@ -35,8 +33,6 @@ class _State:
     air_hpa: float | None = None
     venting: bool = False
     open_s: float = 0.0
-    noise_hpa2: float = 0.0
-    noise_count: int = 0
 
 
 class _Step(NamedTuple):
@@ -142,11 +138,10 @@ class Headspace(Meter):
         account.measure(step.duration_s, step.rise_hpa * step.nml_per_hpa)
         state.spell.add(step.duration_s, step.rise_hpa)
         if step.expected_hpa and abs(step.surprise_hpa) < _JUMP_HPA:
-            state.noise_count = min(state.noise_count + 1, _NOISE_MEMORY)
-            state.noise_hpa2 += (step.surprise_hpa**2 - state.noise_hpa2) / state.noise_count
-        account.reading_sd = math.sqrt(state.noise_hpa2) * step.nml_per_hpa
+            account.note_noise(step.surprise_hpa * step.nml_per_hpa)
         if state.open_s >= settings.max_vent_s:
             account.flag("vent_stuck")
+            self._doubt_standstill(state.spell, step, account)
         if self._absolute_hpa(after) >= settings.max_pressure_hpa:
             account.flag("over_pressure")
         fallen_hpa = state.spell.peak_hpa - state.spell.rise_hpa
@@ -169,22 +164,28 @@ class Headspace(Meter):
     def _end_spell(self, last: Reading, step: _Step, account: Account) -> None:
         state = self.state
         spell, state.spell = state.spell, Spell()
-        account.noise_nml2 += state.noise_hpa2 * step.nml_per_hpa**2
-        missing_hpa = state.pace_hpa_s * spell.duration_s - spell.rise_hpa
+        account.end_stretch()
         slopes, earlier = spell.end_slopes(), state.earlier_slopes
         state.earlier_slopes = slopes
         if spell.rise_hpa >= _HOLDING_HPA:
             state.pace_hpa_s = spell.rise_hpa / spell.duration_s
-        elif spell.peak_hpa < _JUMP_HPA and missing_hpa > _HOLDING_HPA / 2:
-            account.flag("no_pressure_rise")
-            account.doubt_nml += missing_hpa * step.nml_per_hpa
-        elif spell.peak_hpa >= _JUMP_HPA:
+        elif spell.peak_hpa < _JUMP_HPA:
+            self._doubt_standstill(spell, step, account)
+        else:
             state.pace_hpa_s = 0.0
         has_held = spell.rise_hpa >= max(_HOLDING_HPA, spell.peak_hpa - self._settings.leak_hpa)
         if slopes and earlier and is_sawtooth(earlier, slopes):
             self._leak(last, "the rise slows as the pressure builds, at every venting", account)
         elif last.vent_open is not False and has_held:
             account.clear_alarm(last.time_s, "leak")
+
+    def _doubt_standstill(self, spell: Spell, step: _Step, account: Account) -> None:
+        """For a pressure that neither rose nor answered the vent: the sensor may be dead."""
+        missed_hpa = spell.missed_hpa(self.state.pace_hpa_s)
+        if missed_hpa > _HOLDING_HPA / 2:
+            account.flag("no_pressure_rise")
+            account.doubt_nml += (missed_hpa - spell.doubted_hpa) * step.nml_per_hpa
+            spell.doubted_hpa = missed_hpa
 
     def _leak(self, at: Reading, message: str, account: Account, lasting: bool = True) -> None:
         account.raise_alarm(at.time_s, "leak", message, _LEAK_ACTION)

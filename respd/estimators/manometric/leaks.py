@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 _MOST_POINTS = 32
+_BAND_HPA = 5.0
 # A leak grows with the pressure, so the rise is slow before each venting and fast after it.
 _SAWTOOTH = 1.5
 _LEAST_RISE_HPA = 30.0
@@ -17,16 +18,27 @@ class Spell:
     peak_hpa: float = 0.0
     points: list[tuple[float, float]] = field(default_factory=list)
     spacing_s: float = 0.0
+    # Where the pressure last came to stand still, and how much of the missed rise is booked.
+    steady: tuple[float, float] = (0.0, 0.0)
+    doubted_hpa: float = 0.0
 
     def add(self, duration_s: float, rise_hpa: float) -> None:
         self.duration_s += duration_s
         self.rise_hpa += rise_hpa
         self.peak_hpa = max(self.peak_hpa, self.rise_hpa)
+        if abs(self.rise_hpa - self.steady[1]) > _BAND_HPA:
+            self.steady, self.doubted_hpa = (self.duration_s, self.rise_hpa), 0.0
         if not self.points or self.duration_s - self.points[-1][0] >= self.spacing_s:
             self.points.append((self.duration_s, self.rise_hpa))
         if len(self.points) > _MOST_POINTS:
             self.points = self.points[::2]
             self.spacing_s = 2 * self.duration_s / _MOST_POINTS
+
+    def missed_hpa(self, earlier_pace_hpa_s: float) -> float:
+        """The rise that was due while the pressure has stood still."""
+        since_s, risen_hpa = self.steady
+        pace_hpa_s = risen_hpa / since_s if risen_hpa >= _LEAST_RISE_HPA else earlier_pace_hpa_s
+        return pace_hpa_s * (self.duration_s - since_s)
 
     def end_slopes(self) -> tuple[float, float] | None:
         """The slopes of the first and the last quarter, if there is enough to tell them."""

@@ -14,6 +14,8 @@ _JITTER_G = 2.0
 # a beaker that is put back looks like a burst of gas.
 _CALM_S = 30.0
 _HANDLING_S = 1800.0
+# A balance that is left with less than this share of its load is bare.
+_BARE_SHARE = 0.05
 _BACKFLOW_NML = 25.0
 # Shares of the reservoir. The last drops may never leave it.
 _REFILL_DUE = 0.85
@@ -24,6 +26,7 @@ _EMPTY = 0.98
 class _State:
     displaced_ml: float = 0.0
     disturbed_s: float | None = None
+    stepped_back: bool = False
     # Until the weight is seen to move after a disturbance, the balance may be bare.
     flowing: bool = True
     idle_s: float = 0.0
@@ -49,7 +52,7 @@ class MariotteBottle(Meter):
         per_ml = step_nml_per_ml(before, after, self._settings)
         expected_ml = account.expected_nml(duration_s) / per_ml
         calm_s = _HANDLING_S if state.disturbed_s is None else before.time_s - state.disturbed_s
-        if self._is_handling(ml, expected_ml, duration_s, calm_s):
+        if self._is_handling(before, after, expected_ml, calm_s):
             self._note_handling(before, after, calm_s, account)
             account.add(-state.idle_nml)
             account.bridge(state.idle_s + duration_s)
@@ -74,14 +77,22 @@ class MariotteBottle(Meter):
             else:
                 state.idle_s, state.idle_nml = 0.0, 0.0
                 account.measure(duration_s, nml)
+                if expected_ml and abs(ml - expected_ml) < _JITTER_G:
+                    account.note_noise((ml - expected_ml) * per_ml)
         self._watch(after.time_s, account)
 
-    def _is_handling(self, ml: float, expected_ml: float, duration_s: float, calm_s: float) -> bool:
+    def _is_handling(
+        self, before: Reading, after: Reading, expected_ml: float, calm_s: float
+    ) -> bool:
+        duration_s = after.time_s - before.time_s
+        ml = (after.value - before.value) * self._ml_per_g
         refill_ml = self._settings.refill_g * abs(self._ml_per_g)
         fastest_ml = self._settings.max_flow_l_h / 3.6 * duration_s + _JITTER_G
         if ml < 0:
             return -ml >= (_JITTER_G if calm_s < _CALM_S else min(refill_ml, fastest_ml))
-        return ml > fastest_ml or (calm_s < _HANDLING_S and ml > refill_ml + 3 * expected_ml)
+        is_put_back = self.state.stepped_back and calm_s + duration_s < _HANDLING_S
+        is_lifted = abs(after.value) < _BARE_SHARE * before.value
+        return ml > fastest_ml or ((is_put_back or is_lifted) and ml > refill_ml + 3 * expected_ml)
 
     def _note_handling(
         self, before: Reading, after: Reading, calm_s: float, account: Account
@@ -90,13 +101,16 @@ class MariotteBottle(Meter):
         if calm_s >= _HANDLING_S:
             state.untouched = (state.displaced_ml, before.value)
         if state.flowing:
-            change = f"the weight went from {before.value:g} g to {after.value:g} g"
+            account.end_stretch()
+            change = f"the weight went from {before.value:z.1f} g to {after.value:z.1f} g"
             account.tell(after.time_s, "refill", f"{change}: the gas meanwhile is estimated")
         # A knock that leaves the weight where it was has refilled nothing.
         displaced_ml, weight_g = state.untouched
         returned_ml = (weight_g - after.value) * self._ml_per_g
         state.displaced_ml = 0.0 if returned_ml > displaced_ml / 2 else displaced_ml
         state.disturbed_s, state.fallen_nml = after.time_s, 0.0
+        state.stepped_back = (after.value - before.value) * self._ml_per_g < 0
+        account.flag("refill")
 
     def _swelling_nml(self, before: Reading, after: Reading) -> float:
         """What the stored gas gains by a change in conditions, at the volume that it had."""

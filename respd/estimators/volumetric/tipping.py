@@ -91,6 +91,9 @@ class TippingBox(Meter):
         expected = self._expected_tips(before, after, account)
         likely = 3 * expected if account.flow_nml_s else self._most_tips(before, after)
         most = max(likely, min(self._most_tips(before, after), before.value / 2))
+        tip_nml = self._tip_nml(before, after)
+        # The flow bridges a fraction of a tip, where only whole ones can have been lost.
+        account.noise_nml2 += tip_nml**2 * min(expected, 1 / 6)
         change = f"the counter went from {before.value:.0f} to {after.value:.0f}"
         if after.value > before.value or after.value > most + _SLACK_TIPS:
             account.tell(after.time_s, "counter_jump", f"{change}, which no flow explains")
@@ -102,8 +105,7 @@ class TippingBox(Meter):
         if counted_s < duration_s and (account.flow_nml_s is not None or not after.value):
             account.bridge(duration_s - counted_s)
         elif account.flow_nml_s is None:
-            account.doubt_nml += after.value * self._tip_nml(before, after)
-        tip_nml = self._tip_nml(before, after)
+            account.doubt_nml += after.value * tip_nml
         if counted_s:
             account.measure(counted_s, after.value * tip_nml, tip_nml)
         else:
