@@ -31,7 +31,8 @@ class LivePrinter:
         body = message.body
         if message.kind == "status":
             return format_record({"type": "event", "event": "node", "message": body["state"]}, {})
-        described = self._meta[message.node]["respirometers"][message.respirometer]
+        meta = self._meta[message.node]
+        described = {**meta.get("assays", {}), **meta["respirometers"]}[message.respirometer]
         if message.kind == "sample":
             return format_record({**body, "type": "result"}, described["sample"])
         return format_record(body, described["fields"])

@@ -15,7 +15,7 @@ Fields = Mapping[str, Any]
 Units = Mapping[str, str]
 
 _GAP = "  "
-_LABELS = ("respirometer", "column", "assay")
+_LABELS = ("respirometer", "column", "assay", "group")
 
 
 def print_line(text: str) -> None:

@@ -5,10 +5,12 @@ from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 from typing import TypeVar
 
+from respd.assays.group import assay_names, assay_type
 from respd.config.model import Config, Document, MqttSettings, NodeSettings, Respirometer, Table
 from respd.config.wiring import wiring_problems
 from respd.errors import InputError, located, suggest
 from respd.principles import find_principle, principle_names
+from respd.settings.group import GroupSettings
 from respd.settings.outputs import OutputSettings
 from respd.settings.validation import validate
 from respd_drivers.base import BusSettings, DeviceSettings
@@ -61,6 +63,7 @@ def parse_config(tables: Table, folder: Path) -> Config:
     devices = each("devices.", document.devices, lambda _, table, place: _device(table, place))
     outputs = each("outputs.", document.outputs, _output)
     respirometers = each("respirometers.", document.respirometers, _respirometer)
+    assays = each("assays.", document.assays, lambda _, table, place: _assay(table, place))
     if not problems:
         config = Config(
             node["node"].name,
@@ -70,6 +73,7 @@ def parse_config(tables: Table, folder: Path) -> Config:
             devices,
             outputs,
             respirometers,
+            assays,
             document.simulation,
         )
         if not (problems := list(wiring_problems(config))):
@@ -111,3 +115,9 @@ def _output(name: str, table: Table, place: str) -> OutputSettings:
 def _respirometer(name: str, table: Table, place: str) -> Respirometer:
     principle = find_principle(_kind(table, "principle", principle_names(), place))
     return Respirometer(name, principle, validate(principle.settings, table, place))
+
+
+def _assay(table: Table, place: str) -> GroupSettings:
+    assay = assay_type(_kind(table, "assay", assay_names(), place))
+    settings: GroupSettings = validate(assay.settings_type, table, place)
+    return settings

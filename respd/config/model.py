@@ -8,8 +8,10 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, Field
 
+from respd.assays.group import GroupAssay, assay_type
 from respd.principles import Input, Output, Principle
 from respd.settings.base import RespirometerSettings, Settings
+from respd.settings.group import GroupSettings
 from respd.settings.outputs import OutputSettings
 from respd_drivers.base import BusSettings, Channel, DeviceSettings
 from respd_drivers.catalog import driver_type
@@ -55,6 +57,7 @@ class Document(Settings):
     devices: dict[Name, Table] = Field({})
     outputs: dict[str, Table] = Field({})
     respirometers: dict[Name, Table] = Field({})
+    assays: dict[Name, Table] = Field({})
     simulation: dict[Name, Table] = Field({})
 
 
@@ -91,8 +94,14 @@ class Config:
     devices: Mapping[str, DeviceSettings]
     outputs: Mapping[str, OutputSettings]
     respirometers: Mapping[str, Respirometer]
+    assays: Mapping[str, GroupSettings]
     # Left as written: only the simulators know these tables.
     simulation: Mapping[str, Table]
+
+    def new_assay(self, name: str) -> GroupAssay[Any]:
+        settings = self.assays[name]
+        rigs = {name: respirometer.settings for name, respirometer in self.respirometers.items()}
+        return assay_type(settings.assay)(settings, rigs)
 
     def channels(self) -> dict[str, Channel]:
         """Every channel, by its full name `device.channel`."""

@@ -26,6 +26,10 @@ def wiring_problems(config: Config) -> Iterator[str]:
             channel = respirometer.settings.signals[role]
             if drivers_of.setdefault(channel, place) != place:
                 yield f"{place}: {channel!r} is already switched by {drivers_of[channel]}"
+    for name in config.assays:
+        if name in config.respirometers:
+            yield f"assays.{name}: a respirometer has this name, and they would share its topics"
+        yield from (f"assays.{name}.{problem}" for problem in config.new_assay(name).problems())
     for name in config.simulation.keys() - config.respirometers.keys():
         yield f"simulation.{name}: no such respirometer; {suggest(name, config.respirometers)}"
 

@@ -15,6 +15,7 @@ from respd.errors import RespdError
 from respd.mqtt.link import Link
 from respd.records import Record
 from respd.service.desk import OFFERS, Desk
+from respd.service.following import Following
 from respd.service.hardware import Hardware
 from respd.service.inputs import Inputs
 from respd.service.outputs import Outputs
@@ -86,13 +87,24 @@ class Node:
                 respirometer,
                 Inputs(respirometer, hardware, clock),
                 outputs,
-                Reporter(config.node, respirometer, journal, self._link, clock),
+                Reporter(config.node, name, respirometer.settings, journal, self._link, clock),
                 journal,
                 estimator_thread,
                 clock,
             )
             for name, respirometer in config.respirometers.items()
         }
+        self._followings = [
+            Following(
+                name,
+                config.new_assay(name),
+                Reporter(config.node, name, None, journal, self._link, clock),
+                journal,
+                estimator_thread,
+                clock,
+            )
+            for name in config.assays
+        ]
         self.desk = Desk(self._runners, journal, clock)
 
     async def run(self, stop: asyncio.Event) -> None:
@@ -101,6 +113,7 @@ class Node:
         log.info("running", node=config.node, version=__version__, data_dir=str(config.data_dir))
         # These outlast the cycles, to deliver what the cycles leave behind.
         deliveries = [self._journal.run(), *(runner.estimation.run() for runner in runners)]
+        deliveries += [following.run() for following in self._followings]
         if config.mqtt:
             deliveries.append(self._link.run(config.mqtt, self.desk.receive))
         async with background(race(*deliveries)) as delivering:
@@ -149,6 +162,15 @@ def _meta(config: Config) -> Record:
                 "fields": dict(respirometer.principle.units),
             }
             for name, respirometer in config.respirometers.items()
+        },
+        "assays": {
+            name: {
+                "assay": assay.settings.assay,
+                "members": list(assay.members),
+                "fields": dict(assay.units),
+            }
+            for name in config.assays
+            for assay in [config.new_assay(name)]
         },
         "commands": {name: offer.summary for name, offer in OFFERS.items()},
     }

@@ -48,7 +48,8 @@ class Inputs:
     def cause(self, role: str, reading: Reading) -> str:
         """Why a reading has no value, for people."""
         device = self._channels[role].partition(".")[0]
-        return self._hardware.silent.get(device) or ", ".join(reading.flags)
+        hint = self._signals[role].hint if "out_of_range" in reading.flags else ""
+        return self._hardware.silent.get(device) or ", ".join(filter(None, [*reading.flags, hint]))
 
     async def _read(self, channels: list[str]) -> tuple[float, dict[str, Reading]]:
         readings = await self._hardware.read(channels, self._timeout_s)

@@ -7,10 +7,10 @@ from typing import Any
 import structlog
 
 from respd.clock import Clock
-from respd.config import Respirometer
 from respd.mqtt.link import Link
 from respd.principles import describe
 from respd.records import Alarm, Finding, Record, Report, to_json
+from respd.settings.base import RespirometerSettings
 from respd.store.database import SampleRow
 from respd.store.journal import Journal
 
@@ -19,10 +19,17 @@ log = structlog.get_logger()
 
 class Reporter:
     def __init__(
-        self, node: str, respirometer: Respirometer, journal: Journal, link: Link, clock: Clock
+        self,
+        node: str,
+        name: str,
+        settings: RespirometerSettings | None,
+        journal: Journal,
+        link: Link,
+        clock: Clock,
     ) -> None:
-        self._name = respirometer.name
-        self._settings = respirometer.settings
+        """An assay over several respirometers reports under its own name, without `settings`."""
+        self._name = name
+        self._settings = settings
         self._origin = {"node": node, "respirometer": self._name}
         self._journal = journal
         self._link = link
@@ -64,7 +71,7 @@ class Reporter:
                 self._store(report.as_event(), run)
 
     def _store(self, finding: Finding, run: int | None) -> None:
-        fields = describe(finding, self._settings)
+        fields = describe(finding, self._settings) if self._settings else dict(finding.fields)
         time = self._clock.label(finding.time_s)
         self._journal.add_record(
             {
@@ -83,8 +90,8 @@ class Reporter:
 
     def _note_stored(self, records: list[Record]) -> None:
         for record in records:
-            is_ours = (record["respirometer"], record["run"]) == (self._name, self._status["run"])
-            if is_ours and record["type"] == "rate":
+            is_our_rate = (record["respirometer"], record["type"]) == (self._name, "rate")
+            if is_our_rate and record["run"] == self._status["run"]:
                 self._latest_rate = record
                 self._link.retain(f"{self._name}/state", self.state)
 

@@ -22,3 +22,6 @@ def command(path: ConfigArgument) -> None:
         settings = respirometer.settings
         signals = ", ".join(f"{role} = {channel}" for role, channel in settings.signals.items())
         print_line(f"  respirometer {name}: {settings.principle} with {signals}")
+    for name, assay in config.assays.items():
+        members = ", ".join(config.new_assay(name).members)
+        print_line(f"  assay {name}: {assay.assay} over {members}")

@@ -1,0 +1,63 @@
+"""What an assay over several respirometers offers to the daemon."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Iterator, Mapping
+from typing import Any, ClassVar, Generic, TypeVar
+
+from respd.plugins import load_module, module_names
+from respd.records import Record, Report
+from respd.settings.base import RespirometerSettings
+from respd.settings.group import GroupSettings
+
+_PACKAGE = "respd.assays.live"
+
+SettingsT = TypeVar("SettingsT", bound=GroupSettings)
+
+
+class GroupAssay(ABC, Generic[SettingsT]):
+    """Follows the stored rates of its members. It switches nothing, and its memory is bounded."""
+
+    settings_type: type[SettingsT]
+    # The unit of each numeric field of its results.
+    units: ClassVar[Mapping[str, str]]
+
+    def __init__(
+        self, settings: SettingsT, respirometers: Mapping[str, RespirometerSettings]
+    ) -> None:
+        self.settings = settings
+        self.respirometers = respirometers
+
+    @property
+    @abstractmethod
+    def members(self) -> Collection[str]:
+        """The names of the respirometers that it follows."""
+
+    @property
+    @abstractmethod
+    def run(self) -> int:
+        """Counts the tests, as a respirometer's run does."""
+
+    @abstractmethod
+    def problems(self) -> Iterator[str]:
+        """What is wrong with the set-up, each beginning with the key that it concerns."""
+
+    @abstractmethod
+    def feed(self, time_s: float, rate: Record) -> list[Report]:
+        """Take a member's rate, with its `respirometer` and `run`."""
+
+    @abstractmethod
+    def memory(self) -> dict[str, Any]:
+        """What a restart must not lose, as JSON. It is stored together with the reports."""
+
+    @abstractmethod
+    def restore(self, memory: Mapping[str, Any]) -> None:
+        """Take up an earlier `memory`, before the first rate. The settings may have changed."""
+
+
+def assay_names() -> list[str]:
+    return module_names(_PACKAGE)
+
+
+def assay_type(name: str) -> type[GroupAssay[Any]]:
+    assay: type[GroupAssay[Any]] = load_module(_PACKAGE, name).ASSAY
+    return assay
