@@ -3,8 +3,10 @@
 from dataclasses import replace
 
 from respd.control.lss import LssCycle
-from respd.estimators.lss import UNITS, LssEstimator
+from respd.estimators.lss import UNITS, LssEstimator, analyze_unaided
 from respd.principles import BAROMETER, DISSOLVED_OXYGEN, TEMPERATURE, Output, Principle, Signals
+from respd.records import Report
+from respd.samples import Trace
 from respd.settings.lss import LssSettings
 
 
@@ -25,6 +27,11 @@ class Lss(Principle[LssSettings]):
 
     def estimator(self, settings: LssSettings) -> LssEstimator:
         return LssEstimator(settings)
+
+    def analyze(self, trace: Trace, settings: LssSettings) -> list[Report]:
+        if settings.switch in trace.columns:
+            return super().analyze(trace, settings)
+        return analyze_unaided(trace, settings)
 
 
 PRINCIPLE = Lss()

@@ -2,5 +2,6 @@
 
 from respd.estimators.lss.estimator import LssEstimator
 from respd.estimators.lss.rates import UNITS
+from respd.estimators.lss.unaided import analyze_unaided
 
-__all__ = ["UNITS", "LssEstimator"]
+__all__ = ["UNITS", "LssEstimator", "analyze_unaided"]

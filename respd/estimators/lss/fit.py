@@ -18,6 +18,9 @@ _MOST_ROUNDS = 4
 _SPIKE_SDS = 4.5
 _BURST_SDS = 6.0
 _TYPICAL_NOISE_MG_L = 0.03
+# Where the switches were not logged, the ends of a decline cannot be told from renewal and mixing.
+# These shares of it are fitted, but left out of the mean rate.
+_UNSURE_START, _UNSURE_END = 0.2, 0.05
 
 
 class Estimate(NamedTuple):
@@ -86,14 +89,18 @@ def fit_cycle(window: Window, known: Knowledge | None, refill: bool) -> CycleFit
         slack_s = (on_s - off_s) / 3
         off_s = float(np.clip(posterior.mean[model.OFF], 0, off_s + slack_s))
         on_s = float(np.clip(posterior.mean[model.ON], on_s - slack_s, cycle.time_s[-1]))
-    middle_s = (off_s + on_s) / 2
-    bend = cycle.mean_rate(middle_s, on_s) - cycle.mean_rate(off_s, middle_s)
+    first_s, last_s = off_s, on_s
+    if window.timing_sd_s:
+        first_s += _UNSURE_START * (on_s - off_s) * (window.off_s is not None)
+        last_s -= _UNSURE_END * (on_s - off_s) * (window.on_s is not None)
+    middle_s = (first_s + last_s) / 2
+    bend = cycle.mean_rate(middle_s, last_s) - cycle.mean_rate(first_s, middle_s)
     used = errors[kept & window.declining]
     decline = Decline(
-        first_s=window.start_s + off_s,
-        last_s=window.start_s + on_s,
+        first_s=window.start_s + first_s,
+        last_s=window.start_s + last_s,
         points=len(used),
-        rate=Estimate(*posterior.along(cycle.mean_rate(off_s, on_s))),
+        rate=Estimate(*posterior.along(cycle.mean_rate(first_s, last_s))),
         bend=Estimate(*posterior.along(bend)),
         lowest_mg_l=float(np.interp([off_s, on_s], cycle.time_s, liquids[SIZE]).min()),
         residual_mg_l=float(np.sqrt(used @ used / max(1, len(used)))),
@@ -175,7 +182,9 @@ def _judge_noise(
     share = 1 - min(1.0, fitted / max(1, len(decline) + len(rise)))
     squares = float(decline @ decline) + counts_as * before**2
     variance = max(squares / (len(decline) * share + counts_as), floor**2)
-    correlation = noise.correlation_factor(decline, fitted / 2)
+    # Residuals far below the floor are smooth, but too small to matter.
+    seen = min(1.0, float(decline @ decline) / max(1, len(decline)) / variance)
+    correlation = 1 + (noise.correlation_factor(decline, fitted / 2) - 1) * seen
     if known is not None:
         correlation = max(correlation, (correlation * known.correlation) ** 0.5)
     misfit = 1.0

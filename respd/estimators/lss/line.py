@@ -10,7 +10,7 @@ LEAST_POINTS = 3
 
 # Far enough out that a real probe's ordinary bad moments stay in, and the slope is the plain one.
 _SPIKE_SDS = 8.0
-_LEAST_SPIKE_MG_L = 0.15
+_LEAST_SPIKE_MG_L = 0.25
 
 
 def fit_line(time_s: Floats, do_mg_l: Floats, keep_spikes: bool = False) -> Decline:

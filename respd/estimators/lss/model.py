@@ -16,11 +16,13 @@ from respd.samples import Floats
 
 # SUPPLY is kLa S*. A rise fixes kLa (S* - S) far better than either factor, and in terms of kLa and
 # SUPPLY that ridge is straight, so that a Gaussian can carry it to the next cycle.
-LIQUID, EXCESS, KLA, SUPPLY, PROBE_TAU, BUBBLE_TAU, EARLIER_ON, OFF, ON, RATE, TREND = range(11)
+# EXCESS is the reading less the liquid. DELAY is a dead time after every switch.
+LIQUID, EXCESS, KLA, SUPPLY, PROBE_TAU, BUBBLE_TAU, DELAY = range(7)
+EARLIER_ON, OFF, ON, RATE, TREND = range(7, 12)
 # The rate is a level and a trend plus this many half-waves of cosine across the window.
 WAVES = np.arange(1, 9)
 SIZE = TREND + 1 + len(WAVES)
-CARRIED = slice(LIQUID, BUBBLE_TAU + 1)
+CARRIED = slice(LIQUID, DELAY + 1)
 SWITCHES = slice(EARLIER_ON, ON + 1)
 RATES = slice(RATE, SIZE)
 
@@ -65,7 +67,7 @@ class CycleModel:
         and the last row is the value itself.
         """
         kla, supply, probe_tau_s, bubble_tau_s = parameters[KLA : BUBBLE_TAU + 1]
-        since_s = np.maximum(self.time_s - parameters[SWITCHES, None], 0.0)
+        since_s = np.maximum(self.time_s - parameters[DELAY] - parameters[SWITCHES, None], 0.0)
         pending = np.exp(-since_s / bubble_tau_s)
         done = 1 - pending
         aerated_s = _steps(_DIRECTIONS @ (since_s - bubble_tau_s * done))
@@ -83,6 +85,7 @@ class CycleModel:
         by_bubble_tau = _DIRECTIONS @ (since_s / bubble_tau_s * pending - done)
         inputs[BUBBLE_TAU] = transfer * _steps(by_bubble_tau)
         inputs[SWITCHES] = transfer * _steps(done) * -_DIRECTIONS[:, None]
+        inputs[DELAY] = inputs[SWITCHES].sum(axis=0)
         inputs[RATES] = -self._uptake
         starts = np.zeros(SIZE)
         starts[LIQUID] = 1.0

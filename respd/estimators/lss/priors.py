@@ -38,7 +38,7 @@ _CHANGES = (
 # The last account forgets everything.
 _RIG_ODDS = np.array([*(change.odds for change in _CHANGES), 0.005])
 # Even a steady rig wanders by this much in `_WANDER_S`.
-_WANDER = _Change(1.0, kla=0.002, s_star=0.0005, probe_tau=0.003, bubble_tau=0.01)
+_WANDER = _Change(1.0, kla=0.006, s_star=0.0017, probe_tau=0.003, bubble_tau=0.01)
 _WANDER_S = 300.0
 # Fresh liquid brings its own DO.
 _REFILL = _Change(1.0, kla=0.02, s_star=0.05)
@@ -46,7 +46,7 @@ _REFILL = _Change(1.0, kla=0.02, s_star=0.05)
 # The rate is steady, drifts, bends or breaks: sizes of its trend and waves, relative to its level.
 _SHAPES = np.array(
     [
-        [0.01, *(0.001 / model.WAVES**2)],
+        [0.003, *(0.0005 / model.WAVES**2)],
         [0.08, *(0.015 / model.WAVES**2)],
         [0.3, *(0.15 / model.WAVES**1.5)],
         [1.0, *(0.6 / model.WAVES)],
@@ -94,7 +94,7 @@ def priors(window: Window, clean: Floats, known: Knowledge | None, refill: bool)
         # What held in the last cycle is likely to hold again.
         last = known.weights.reshape(-1, len(_SHAPES))
         rig_odds = (_RIG_ODDS + last.sum(axis=1)) / 2 if len(last) > 1 else _RIG_ODDS
-        odds = np.outer(rig_odds, 0.3 * _SHAPE_ODDS + 0.7 * last.sum(axis=0)).ravel()
+        odds = np.outer(rig_odds, 0.15 * _SHAPE_ODDS + 0.85 * last.sum(axis=0)).ravel()
 
     means = np.zeros((len(rigs), len(_SHAPES), model.SIZE))
     sds = np.zeros_like(means)
@@ -132,8 +132,8 @@ def _fresh_rig(window: Window, clean: Floats, rate: float) -> Gaussian:
             reached = max(1, int(np.argmax(do_mg_l >= 0.3 * do_mg_l[0] + 0.7 * do_mg_l.max())))
             slope = (do_mg_l[reached] - do_mg_l[0]) / (time_s[reached] - time_s[0])
             kla = max(kla, (slope + rate) / (s_star - (do_mg_l[reached] + do_mg_l[0]) / 2))
-    mean = np.array([clean[0], 0.0, kla, kla * s_star, 10.0, 3.0])
-    cov = np.diag([2.0, 1.0, 0.0, 0.0, 15.0, 3.0]) ** 2
+    mean = np.array([clean[0], 0.0, kla, kla * s_star, 10.0, 3.0, 0.0])
+    cov = np.diag([2.0, 1.0, 0.0, 0.0, 15.0, 3.0, 1.5]) ** 2
     return Gaussian(mean, cov + _spread(mean, _Change(1.0, kla=3.0, s_star=0.5)))
 
 
@@ -141,7 +141,7 @@ def _brought_forward(known: Knowledge, window: Window, fresh: Gaussian, refill: 
     mean, cov = known.rig.mean.copy(), known.rig.cov.copy()
     state = [LIQUID, EXCESS]
     if window.start_s == known.time_s:
-        cov[state, state] += 0.002**2
+        cov[state, state] += 0.001**2
     else:
         cov[state, :] = cov[:, state] = 0.0
         mean[state], cov[state, state] = fresh.mean[state], fresh.cov[state, state]

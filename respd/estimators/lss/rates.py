@@ -58,6 +58,7 @@ _SOLUBILITY_TOLERANCE = 0.1
 # With no temperature, S* can only be held against all the temperatures that a sample might have.
 _ANY_TEMPERATURE_C = (40.0, 5.0)
 _KLA_THETA = 1.024
+_SETTLED_RISES = 3.0
 
 
 class Rates:
@@ -127,7 +128,7 @@ class Rates:
         known, self._known = self._known, None
         fit = fit_cycle(window, known, self._refill)
         self._known = known
-        return fit.decline, fit
+        return _plain_if_settled(window, fit.decline), fit
 
     def _temperature_c(self, window: Window) -> float | None:
         measured = window.temperature_c
@@ -203,6 +204,18 @@ def decline_flags(decline: Decline, settings: LssSettings) -> list[str]:
         "poor_fit": misfit or decline.spike_share > 0.15,
     }
     return [flag for flag, applies in raised.items() if applies]
+
+
+def _plain_if_settled(window: Window, fitted: Decline) -> Decline:
+    """Unlogged renewals may be of any kind. Where the rated span is well clear of them, as judged
+    by how fast DO rose, a straight line gives the rate without leaning on the model.
+    """
+    clear_s = fitted.first_s - window.decline[0]
+    span = (window.time_s >= fitted.first_s) & (window.time_s <= fitted.last_s)
+    if 0 < _SETTLED_RISES * window.timing_sd_s < clear_s and span.sum() > _ENOUGH_POINTS:
+        line = fit_line(window.time_s[span], window.do_mg_l[span])
+        return replace(line, lowest_mg_l=fitted.lowest_mg_l)
+    return fitted
 
 
 def _has_shown_rate(fit: CycleFit | None) -> bool:
