@@ -8,7 +8,7 @@ from respd.samples import Floats
 Mask = NDArray[np.bool_]
 
 # No DO probe is better than this, and a fit to a perfect trace needs some scale.
-LEAST_NOISE_MG_L = 0.002
+LEAST_NOISE_MG_L = 0.005
 _COARSEST_RESOLUTION_MG_L = 0.25
 _SD_PER_MEDIAN_DEVIATION = 1.4826
 

@@ -11,9 +11,9 @@ from respd.samples import Floats
 Residuals = Callable[[Floats], tuple[Floats, Floats]]
 
 _MOST_STEPS = 25
-_MOST_HALVINGS = 6
+_LEAST_DAMPING = 1e-5
 # A step that promises less than this in chi-square is a small part of one standard deviation.
-_NEGLIGIBLE = 0.02
+_NEGLIGIBLE = 0.1
 
 
 class Gaussian(NamedTuple):
@@ -39,7 +39,7 @@ class Solution(NamedTuple):
 
 
 def solve(residuals: Residuals, prior: Gaussian, start: Floats, lower: Floats) -> Solution:
-    """The most probable parameters, by Gauss-Newton steps that are halved until they help."""
+    """The most probable parameters, by Gauss-Newton steps that are damped until they help."""
     precision = np.linalg.inv(prior.cov)
 
     def evaluate(parameters: Floats) -> tuple[float, Floats, Floats, Floats]:
@@ -48,18 +48,19 @@ def solve(residuals: Residuals, prior: Gaussian, start: Floats, lower: Floats) -
         return float(error @ error + away @ precision @ away), parameters, error, jacobian
 
     cost, parameters, error, jacobian = evaluate(np.maximum(start, lower))
+    damping = 0.0
     for _ in range(_MOST_STEPS):
         pull = jacobian.T @ error - precision @ (parameters - prior.mean)
-        step = _bounded_step(jacobian.T @ jacobian + precision, pull, lower - parameters)
-        if step @ pull < _NEGLIGIBLE:
+        curvature = jacobian.T @ jacobian + precision
+        damped = curvature + np.diag(damping * curvature.diagonal())
+        step = _bounded_step(damped, pull, lower - parameters)
+        if abs(step @ pull) < _NEGLIGIBLE:
             break
-        trials = (evaluate(parameters + step / 2**n) for n in range(_MOST_HALVINGS))
-        if (better := next((trial for trial in trials if trial[0] < cost), None)) is None:
-            break
-        gain = cost - better[0]
-        cost, parameters, error, jacobian = better
-        if gain < _NEGLIGIBLE:
-            break
+        if (trial := evaluate(parameters + step))[0] < cost:
+            cost, parameters, error, jacobian = trial
+            damping /= 10
+        else:
+            damping = max(10 * damping, _LEAST_DAMPING)
     information = jacobian.T @ jacobian
     pull = jacobian.T @ error - precision @ (parameters - prior.mean)
     held_back = np.where(np.isclose(parameters, lower, atol=0), pull, 0.0)

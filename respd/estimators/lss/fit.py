@@ -17,6 +17,8 @@ from respd.samples import Floats
 _MOST_ROUNDS = 4
 _SPIKE_SDS = 4.5
 _BURST_SDS = 6.0
+_HARMLESS_MISFIT_MG_L = 0.02
+_LEAST_SPIKE_SD_MG_L = 0.012
 _TYPICAL_NOISE_MG_L = 0.03
 # Where the switches were not logged, the ends of a decline cannot be told from renewal and mixing.
 # These shares of it are fitted, but left out of the mean rate.
@@ -69,15 +71,20 @@ def fit_cycle(window: Window, known: Knowledge | None, refill: bool) -> CycleFit
     kept = ~noise.spikes(do_mg_l, _SPIKE_SDS * scatter + 3 * stride)
     accounts = priors(window, np.interp(time_s, time_s[kept], do_mg_l[kept]), known, refill)
 
-    level = _Noise(scatter, 1.0) if known is None else _Noise(known.noise_mg_l, known.correlation)
+    # The first round takes the readings loosely, which keeps its path to the solution short.
+    level = _Noise(max(_TYPICAL_NOISE_MG_L, scatter if known is None else known.noise_mg_l), 1.0)
     chosen, parameters = accounts.open_minded, accounts.start
     for attempt in range(_MOST_ROUNDS):
         data = _Binned(cycle, window, kept, level)
         solution = solve(data.residuals, accounts.pick(chosen), parameters, model.LOWER)
+        if not attempt and data.decline_misfit(solution.residuals) > 3:
+            # A rate that breaks must get its chance before its misfit is taken for noise.
+            supple = accounts.pick(len(accounts.odds) - 1)
+            solution = solve(data.residuals, supple, accounts.start, model.LOWER)
         parameters = solution.parameters
         liquids, readings = data.run(parameters)
         errors = do_mg_l - np.interp(time_s, cycle.time_s, readings[SIZE])
-        kept_before, kept = kept, _plausible(errors, window, max(floor, level.sd_mg_l / 2))
+        kept_before, kept = kept, _plausible(errors, window, max(floor, _LEAST_SPIKE_SD_MG_L))
         level = _judge_noise(errors, kept, window, solution.fitted, floor, known)
         solution = _reweighted(solution, _Binned(cycle, window, kept, level).compare, readings)
         weights, posterior = weigh(solution, accounts.stack, accounts.odds)
@@ -110,7 +117,8 @@ def fit_cycle(window: Window, known: Knowledge | None, refill: bool) -> CycleFit
     rig = _at_end(posterior, parameters, liquids[:, -1], readings[:, -1])
     # A misfit comes back in every cycle, so it must not be averaged away as noise is.
     rig = Gaussian(rig.mean, rig.cov * (2 - 1 / level.rise_misfit))
-    knowledge = Knowledge(window.end_s, rig, weights, level.sd_mg_l, level.correlation)
+    rate_at = (window.start_s + window.end_s) / 2, float(posterior.mean[model.RATE])
+    knowledge = Knowledge(window.end_s, rig, weights, level.sd_mg_l, level.correlation, rate_at)
     fit = CycleFit(decline, knowledge, None)
     if (rising := cycle.time_s > on_s).any() and window.on_s is not None:
         transfer = np.zeros(SIZE)
@@ -134,6 +142,7 @@ class _Binned:
         mean_s = np.bincount(steps, weights * time_s)[self._steps] / totals
         self._do_mg_l = np.bincount(steps, weights * window.do_mg_l[kept])[self._steps] / totals
         self._along = (mean_s - nodes_s[self._steps]) / np.diff(nodes_s)[self._steps]
+        self._declining = np.bincount(steps, window.declining[kept])[self._steps] > 0
         self._scale = np.sqrt(totals / level.correlation) / level.sd_mg_l
         self._last: tuple[Floats, tuple[Floats, Floats]] | None = None
 
@@ -146,6 +155,10 @@ class _Binned:
         before = readings[:, self._steps]
         expected = before + (readings[:, self._steps + 1] - before) * self._along
         return (self._do_mg_l - expected[SIZE]) * self._scale, (expected[:SIZE] * self._scale).T
+
+    def decline_misfit(self, residuals: Floats) -> float:
+        """Chi-square per step of the decline."""
+        return float((residuals[self._declining] ** 2).sum() / max(1, self._declining.sum()))
 
     def residuals(self, parameters: Floats) -> tuple[Floats, Floats]:
         return self.compare(self.run(parameters)[1])
@@ -191,7 +204,8 @@ def _judge_noise(
     if len(rise):
         rise_variance = float(rise @ rise) / len(rise) * noise.correlation_factor(rise, fitted / 2)
         # A ratio that chance could explain is taken as 1.
-        misfit = max(1.0, rise_variance / (variance * correlation) - 4 / len(rise) ** 0.5)
+        allowed = max(variance * correlation, _HARMLESS_MISFIT_MG_L**2)
+        misfit = max(1.0, rise_variance / allowed - 4 / len(rise) ** 0.5)
     return _Noise(variance**0.5, correlation, misfit)
 
 

@@ -10,7 +10,16 @@ from typing import NamedTuple
 import numpy as np
 
 from respd.estimators.lss import model
-from respd.estimators.lss.model import BUBBLE_TAU, EXCESS, KLA, LIQUID, PROBE_TAU, SUPPLY
+from respd.estimators.lss.model import (
+    BUBBLE_TAU,
+    EXCESS,
+    KLA,
+    LIQUID,
+    PROBE_TAU,
+    RATE,
+    SUPPLY,
+    TREND,
+)
 from respd.estimators.lss.window import Window
 from respd.estimators.noise import median
 from respd.estimators.solver import Gaussian
@@ -46,14 +55,15 @@ _REFILL = _Change(1.0, kla=0.02, s_star=0.05)
 # The rate is steady, drifts, bends or breaks: sizes of its trend and waves, relative to its level.
 _SHAPES = np.array(
     [
-        [0.003, *(0.0005 / model.WAVES**2)],
-        [0.08, *(0.015 / model.WAVES**2)],
+        [0.01, *(0.002 / model.WAVES**2)],
+        [0.05, *(0.015 / model.WAVES**2)],
         [0.3, *(0.15 / model.WAVES**1.5)],
         [1.0, *(0.6 / model.WAVES)],
     ]
 )
 _SHAPE_ODDS = np.array([0.5, 0.42, 0.06, 0.02])
 _DRIFTING = 1
+_UNSEEN_TREND = 0.03
 _LEAST_RATE_MG_L_S = 0.5 / 3600
 _LONG_AGO_S = 1e4
 
@@ -69,12 +79,15 @@ class Knowledge:
     weights: Floats
     noise_mg_l: float
     correlation: float
+    # The middle of the last window, and the mean rate across it.
+    rate_at: tuple[float, float]
 
 
 class Priors(NamedTuple):
     stack: Gaussian
     odds: Floats
-    # The account that assumes least about the rig, and where to start fitting.
+    # The account that assumes least about the rig (the last one also frees the rate), and where
+    # to start fitting.
     open_minded: int
     start: Floats
 
@@ -103,14 +116,32 @@ def priors(window: Window, clean: Floats, known: Knowledge | None, refill: bool)
         upset = [index for index, change in enumerate(_CHANGES) if change.upset_mg_l]
         sds[upset, :, model.SWITCHES] += 1.0
     scale = abs(rate) + _LEAST_RATE_MG_L_S
-    means[..., model.RATE], sds[..., model.RATE] = rate, 10 * scale + 0.02
-    sds[..., model.TREND :] = scale * _SHAPES
+    means[..., RATE], sds[..., RATE] = rate, 10 * scale + 0.02
+    sds[..., TREND:] = scale * _SHAPES
     covs = sds[..., None] ** 2 * np.eye(model.SIZE)
+    _follow_drift(means[:, : _DRIFTING + 1], covs[:, : _DRIFTING + 1], window, known, refill, scale)
     for index, rig in enumerate(rigs):
         means[index, :, model.CARRIED] = rig.mean
         covs[index, :, model.CARRIED, model.CARRIED] = rig.cov
     stack = Gaussian(means.reshape(-1, model.SIZE), covs.reshape(-1, model.SIZE, model.SIZE))
     return Priors(stack, odds, len(odds) - len(_SHAPES) + _DRIFTING, stack.mean[0])
+
+
+def _follow_drift(
+    means: Floats, covs: Floats, window: Window, known: Knowledge | None, refill: bool, scale: float
+) -> None:
+    """Expect a smooth rate to keep the trend that leads to it from the last cycle's.
+
+    One cycle hardly shows a trend, and one that is overlooked passes for a different S*.
+    """
+    if known is None or refill or window.start_s != known.time_s:
+        covs[..., TREND, TREND] += (_UNSEEN_TREND * scale) ** 2
+        return
+    last_s, last_rate = known.rate_at
+    gain = (window.end_s - window.start_s) / ((window.start_s + window.end_s) / 2 - last_s)
+    means[..., TREND] = gain * (means[..., RATE] - last_rate)
+    covs[..., TREND, RATE] = covs[..., RATE, TREND] = gain * covs[..., RATE, RATE]
+    covs[..., TREND, TREND] += gain**2 * covs[..., RATE, RATE]
 
 
 def _rough_rate(window: Window, clean: Floats) -> float:

@@ -57,6 +57,8 @@ _KLA_UNIDENTIFIED = 0.3
 _SOLUBILITY_TOLERANCE = 0.1
 # With no temperature, S* can only be held against all the temperatures that a sample might have.
 _ANY_TEMPERATURE_C = (40.0, 5.0)
+_LIQUID_C = (-5.0, 100.0)
+_SHOWN_S = 45.0
 _KLA_THETA = 1.024
 _SETTLED_RISES = 3.0
 
@@ -110,6 +112,7 @@ class Rates:
             "cov": known.rig.cov.tolist(),
             "weights": known.weights.tolist(),
             "noise": [known.noise_mg_l, known.correlation],
+            "rate_at": list(known.rate_at),
             "water": self._water and list(self._water),
         }
 
@@ -117,7 +120,10 @@ class Rates:
         if memory:
             rig = Gaussian(np.array(memory["mean"]), np.array(memory["cov"]))
             weights = np.array(memory["weights"])
-            self._known = Knowledge(memory["time_s"], rig, weights, *memory["noise"])
+            (noise_mg_l, correlation), rate_at = memory["noise"], tuple(memory["rate_at"])
+            self._known = Knowledge(
+                memory["time_s"], rig, weights, noise_mg_l, correlation, rate_at
+            )
             self._water = memory["water"] and tuple(memory["water"])
 
     def _fit(self, window: Window) -> tuple[Decline, CycleFit | None]:
@@ -132,7 +138,8 @@ class Rates:
 
     def _temperature_c(self, window: Window) -> float | None:
         measured = window.temperature_c
-        return self._settings.temperature_c if measured is None else measured
+        liquid = measured is not None and _LIQUID_C[0] <= measured <= _LIQUID_C[1]
+        return measured if liquid else self._settings.temperature_c
 
     def _solubility(self, window: Window, temperature_c: float) -> float:
         pressure_hpa = window.barometer_hpa or self._settings.barometer_hpa
@@ -160,7 +167,9 @@ class Rates:
             least_mg_l = max(
                 fit.decline.scatter_mg_l, 0.05 * fit.decline.rate.value * fields["decline_s"]
             )
-            if renewed.value + 2 * renewed.sd < least_mg_l:
+            # A rise that was cut short may only have had no time to show.
+            doubt = 2 * renewed.sd * (1 if window.end_s - window.decline[1] < _SHOWN_S else -1)
+            if renewed.value + doubt < least_mg_l:
                 return ["no_reaeration"]
         self._known = fit.knowledge
         rig = fit.knowledge.rig
@@ -184,9 +193,8 @@ class Rates:
         known_c = self._temperature_c(window)
         temperatures_c = _ANY_TEMPERATURE_C if known_c is None else (known_c, known_c)
         least, most = (self._solubility(window, value) for value in temperatures_c)
-        return s_star.value + 2 * s_star.sd >= least * (
-            1 - _SOLUBILITY_TOLERANCE
-        ) and s_star.value - 2 * s_star.sd <= most * (1 + _SOLUBILITY_TOLERANCE)
+        least, most = least * (1 - _SOLUBILITY_TOLERANCE), most * (1 + _SOLUBILITY_TOLERANCE)
+        return least - 2 * s_star.sd <= s_star.value <= most + 2 * s_star.sd
 
 
 def decline_flags(decline: Decline, settings: LssSettings) -> list[str]:

@@ -18,6 +18,7 @@ from respd.settings.lss import LssSettings
 _BLANK_LONGER = 2.0
 _BLANK_FLATTER = 5.0
 _LEAST_RISES_FOR_BLANKS = 3
+_ABSURD_MG_L = 1e6
 
 
 def analyze_unaided(trace: Trace, settings: LssSettings) -> list[Report]:
@@ -39,7 +40,7 @@ def analyze_unaided(trace: Trace, settings: LssSettings) -> list[Report]:
 
 class _Recording:
     def __init__(self, trace: Trace) -> None:
-        present = ~np.isnan(trace.columns["do_mg_l"])
+        present = np.abs(trace.columns["do_mg_l"]) < _ABSURD_MG_L
         self._columns = {name: column[present] for name, column in trace.columns.items()}
         self.time_s, self.do_mg_l = trace.time_s[present], self._columns["do_mg_l"]
         self._level = self.do_mg_l
