@@ -47,7 +47,7 @@ _CHANGES = (
 # The last account forgets everything.
 _RIG_ODDS = np.array([*(change.odds for change in _CHANGES), 0.005])
 # Even a steady rig wanders by this much in `_WANDER_S`.
-_WANDER = _Change(1.0, kla=0.006, s_star=0.0017, probe_tau=0.003, bubble_tau=0.01)
+_WANDER = _Change(1.0, kla=0.005, s_star=0.0012, probe_tau=0.003, bubble_tau=0.01)
 _WANDER_S = 300.0
 # Fresh liquid brings its own DO.
 _REFILL = _Change(1.0, kla=0.02, s_star=0.05)
