@@ -71,6 +71,17 @@ def print_records(records: Sequence[Fields], units: Units, as_json: bool) -> Non
             print_line(format_record(record, units))
 
 
+def print_results(results: Sequence[Fields], units: Units) -> None:
+    """A table with a row for each bottle or group, without the quantities that none has."""
+    labels = [key for key in ("group", "bottle") if any(key in result for result in results)]
+    columns = [[key, "", *(str(result.get(key, "")) for result in results)] for key in labels]
+    for place, name in enumerate(_quantities(results, units)):
+        if not place or any(result.get(name) is not None for result in results):
+            columns.append(_column(results, name, units))
+    rows = list(zip(*columns, ["quality", "", *map(_verdict, results)], strict=True))
+    print_table(rows[:2], rows[2:])
+
+
 def format_record(record: Fields, units: Units) -> str:
     """A rate, result or event on one line, whether live (`time`) or from a file (`time_s`)."""
     parts = [_when(record), *(str(record[key]) for key in _LABELS if record.get(key))]
@@ -152,18 +163,22 @@ def _print_rates(rates: Sequence[Fields], units: Units) -> None:
     for place, name in enumerate(_quantities(rates, units)):
         if place and all(rate.get(name) is None for rate in rates):
             continue
-        label = _label(next(rate for rate in rates if name in rate), name)
-        cells = (format_value(rate.get(name), _sd(rate, name)) for rate in rates)
-        column = [label, _unit(units, name), *cells]
+        column = _column(rates, name, units)
         room -= _width(column)
         if place and room < 0:
-            left_out.append(label)
+            left_out.append(column[0])
         else:
             columns.append(column)
     rows = list(zip(*columns, verdicts, strict=True))
     print_table(rows[:2], rows[2:])
     if left_out:
         Notes()(f"--json also gives {', '.join(left_out)}")
+
+
+def _column(records: Sequence[Fields], name: str, units: Units) -> list[str]:
+    label = _label(next(record for record in records if name in record), name)
+    cells = (format_value(record.get(name), _sd(record, name)) for record in records)
+    return [label, units[name], *cells]
 
 
 def _width(column: Sequence[str]) -> int:

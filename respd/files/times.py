@@ -39,7 +39,7 @@ def seconds_per(unit_name: str) -> float | None:
 def read_times(
     table: Table, name: str | None, unit: str | None, date_order: str | None, note: Note
 ) -> TimeAxis:
-    column = table.column(name) if name else _find_column(table)
+    column = table.column(name) if name else find_time_column(table)
     cells = (cell.strip() for cell in column.cells)
     first = next((cell for cell in cells if cell.casefold() not in MISSING), None)
     if first is None:
@@ -74,7 +74,7 @@ def _named_unit(column: Column) -> str:
     return name[0] if is_unit and seconds_per(name[0]) else ""
 
 
-def _find_column(table: Table) -> Column:
+def find_time_column(table: Table) -> Column:
     if column := table.find("time_s"):
         return column
     names = {

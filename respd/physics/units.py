@@ -48,6 +48,8 @@ _UNITS = (
     Unit("g", "g"),
     Unit("mg", "g", 1e-3),
     Unit("kg", "g", 1000),
+    Unit("NmL", "NmL"),
+    Unit("NL", "NmL", 1000),
     Unit("L", "L"),
     Unit("mL", "L", 1e-3),
     Unit("L/h", "L/h"),
