@@ -1,0 +1,89 @@
+"""What the assays on tables of bottles share: their options, their reading and their output."""
+
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from respd.cli import options
+from respd.cli.output import Notes, print_json, print_results
+from respd.errors import InputError
+from respd.files.records import read_rates
+from respd.files.sheet import Reading, Role, Sheet
+from respd.files.table import read_table
+from respd.records import Record
+from respd.settings.validation import Model, validate
+
+_PANEL = "Reading the file"
+
+
+def table_command(
+    evaluate: Callable[[Sequence[Sheet], Model, Sequence[str]], list[Record]],
+    model: type[Model],
+    roles: Mapping[str, Role],
+    units: Mapping[str, str],
+) -> Callable[..., None]:
+    """`evaluate` takes tables, settings and the bottles to leave out. Its docstring is the help."""
+
+    def command(
+        files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="In any order.")],
+        assignments: options.SetOption = None,
+        as_json: options.JsonOption = False,
+        excluded: Annotated[
+            list[str] | None,
+            typer.Option("--exclude", metavar="BOTTLE", help="Leave a bottle out. Repeatable."),
+        ] = None,
+        columns: Annotated[
+            list[str] | None,
+            typer.Option(
+                "--column",
+                metavar="ROLE=NAME",
+                help="A column with a heading of your own, such as bottle=Flask.",
+                rich_help_panel=_PANEL,
+            ),
+        ] = None,
+        column_units: Annotated[
+            list[str] | None,
+            typer.Option(
+                "--unit",
+                metavar="ROLE=UNIT",
+                help="A column's unit, such as pressure=kPa.",
+                rich_help_panel=_PANEL,
+            ),
+        ] = None,
+        time_column: options.TimeColumnOption = None,
+        time_unit: options.TimeUnitOption = None,
+        decimal: options.DecimalOption = None,
+        date_order: options.DateOrderOption = None,
+    ) -> None:
+        settings = validate(model, options.parse_settings(assignments))
+        note = Notes()
+        chosen = _by_role("--column", columns), _by_role("--unit", column_units)
+        reading = Reading(roles, note, *chosen, time_column, time_unit, date_order)
+        mark = {"point": ".", "comma": ","}.get(decimal or "")
+        tables = [read_rates(path, note) or read_table(path, note, mark) for path in files]
+        for heading in filter(None, (time_column, *reading.columns.values())):
+            if not any(table.find(heading) for table in tables):
+                raise InputError(f"no file has a column named {heading!r}")
+        results = evaluate([Sheet(table, reading) for table in tables], settings, excluded or ())
+        if not results:
+            raise InputError("no bottle is left to evaluate")
+        if as_json:
+            for result in results:
+                print_json({"type": "result", **result})
+        else:
+            print_results(results, units)
+
+    command.__doc__ = evaluate.__doc__
+    return command
+
+
+def _by_role(option: str, texts: Sequence[str] | None) -> dict[str, str]:
+    chosen = {}
+    for text in texts or ():
+        role, _, value = (part.strip() for part in text.partition("="))
+        if not (role and value):
+            raise InputError(f"{option} {text}: write ROLE=VALUE")
+        chosen[role] = value
+    return chosen

@@ -1,0 +1,54 @@
+"""`respd assay bmp`."""
+
+from collections.abc import Sequence
+
+from respd.assays.bmp import UNITS, Bottle, arrange, evaluate_bmp
+from respd.assays.methane import DAY_S
+from respd.cli.assays._tables import table_command
+from respd.errors import InputError
+from respd.files.biogas import ROLES, BiogasTables
+from respd.files.sheet import Sheet
+from respd.records import Record
+from respd.settings.methane import BmpFileSettings
+
+
+def _evaluate(
+    sheets: Sequence[Sheet], settings: BmpFileSettings, excluded: Sequence[str]
+) -> list[Record]:
+    """Biomethane potential from gas readings and a set-up table."""
+    tables = BiogasTables(sheets, settings)
+    if not tables.set_up:
+        raise InputError(
+            "give a set-up table too, with the columns bottle, group, inoculum_g and substrate_vs_g"
+        )
+    curves = {name: gas.methane for name, gas in tables.gas(excluded).items()}
+    set_up = {name: rows for name, rows in tables.set_up.items() if name not in excluded}
+    bottles = [_bottle(name, rows, settings) for name, rows in set_up.items()]
+    arrangement = arrange(bottles, settings)
+    note = sheets[0].reading.note
+    note(f"the blanks are group {arrangement.blanks[0].group!r}")
+    if arrangement.control:
+        note(f"the cellulose control is group {arrangement.control!r}")
+    results = evaluate_bmp(bottles, curves, settings)
+    return [{"time_s": result["day"] * DAY_S, **result} for result in results]
+
+
+def _bottle(name: str, rows: Sheet, settings: BmpFileSettings) -> Bottle:
+    if len(groups := set(rows.names("group"))) > 1:
+        raise InputError(f"{rows.source}: bottle {name!r} is in more than one group")
+    substrate = f"substrate_{settings.basis}"
+    if rows.find("substrate_cod") and not rows.find(substrate):
+        raise InputError(f"{rows.source}: the substrate is given as COD, so give --set basis=cod")
+    rows.column(substrate)
+    amount = "inoculum_vs" if rows.find("inoculum_vs") and not rows.find("inoculum") else "inoculum"
+    rows.column(amount)
+    return Bottle(
+        name,
+        groups.pop(),
+        rows.constant(amount) or 0.0,
+        rows.constant(substrate) or 0.0,
+        rows.constant("inoculum_vs"),
+    )
+
+
+command = table_command(_evaluate, BmpFileSettings, ROLES, UNITS)

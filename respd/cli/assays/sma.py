@@ -1,0 +1,41 @@
+"""`respd assay sma`."""
+
+from collections.abc import Sequence
+
+from respd.assays.methane import DAY_S
+from respd.assays.sma import UNITS, evaluate_sma, mean_sma
+from respd.cli.assays._tables import table_command
+from respd.errors import InputError
+from respd.files.biogas import ROLES, BiogasTables
+from respd.files.sheet import Sheet
+from respd.records import Record
+from respd.settings.methane import SmaSettings
+
+
+def _evaluate(
+    sheets: Sequence[Sheet], settings: SmaSettings, excluded: Sequence[str]
+) -> list[Record]:
+    """Specific methanogenic activity of each bottle, and of each group of replicates."""
+    tables = BiogasTables(sheets, settings)
+    results = []
+    groups: dict[str, list[Record]] = {}
+    for name, gas in tables.gas(excluded).items():
+        set_up = tables.set_up.get(name)
+        vss_g = (set_up and set_up.constant("inoculum_vs")) or settings.vss_g
+        if not vss_g:
+            raise InputError(
+                f"how much biomass is in bottle {name!r}? Give --set vss_g=VALUE, "
+                "or a set-up table with bottle and inoculum_vss_g"
+            )
+        result = {"time_s": gas.methane.end_d * DAY_S, "bottle": name}
+        result |= evaluate_sma(gas.methane, vss_g, settings)
+        results.append(result)
+        if set_up and set_up.find("group"):
+            groups.setdefault(set_up.names("group")[0], []).append(result)
+    for group, members in groups.items():
+        end_s = max(member["time_s"] for member in members)
+        results.append({"time_s": end_s, "group": group, **mean_sma(members)})
+    return results
+
+
+command = table_command(_evaluate, SmaSettings, ROLES, UNITS)

@@ -1,0 +1,285 @@
+"""Tables of gas readings, gas analyses and set-ups, told apart by their columns."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from respd.assays.biogas import Conditions, GasBalance, methane_curve, vented_bottle
+from respd.assays.methane import MethaneCurve
+from respd.errors import InputError
+from respd.files.column import Column
+from respd.files.sheet import BOTTLE, GROUP, PRESSURE, TEMPERATURE, Role, Sheet, filled, fraction
+from respd.files.table import Table, listed
+from respd.samples import Floats
+from respd.settings.methane import MethaneSettings
+
+ROLES = {
+    "bottle": BOTTLE,
+    "methane": Role(("methane", "ch4"), "NmL", must_state_unit=True),
+    "gas": Role(("gas", "biogas"), "NmL", must_state_unit=True),
+    "volume": Role(("volume", "vol"), "mL"),
+    "pressure": PRESSURE,
+    "residual": Role(("residual", "pres.resid"), "hPa", must_state_unit=True),
+    "temperature": TEMPERATURE,
+    "barometer": Role(("barometer",), "hPa", 500, 1100),
+    "methane_fraction": fraction("methane_fraction", "xCH4", "x_CH4", "xCH4n"),
+    "co2_fraction": fraction("co2_fraction", "xCO2", "x_CO2"),
+    "group": GROUP,
+    "inoculum": Role(("inoculum", "m.inoc", "minoc"), "g", 0),
+    "inoculum_vs": Role(("inoculum_vss", "vss", "inoculum_vs", "mvs.inoc", "m.inoc.vs"), "g", 0),
+    "substrate_vs": Role(("substrate_vs", "m.sub.vs", "mvs.sub"), "g", 0),
+    "substrate_cod": Role(("substrate_cod", "m.sub.cod", "mcod.sub"), "g", 0),
+    "headspace": Role(("headspace", "vol.hs"), "mL", 1),
+}
+_AMOUNTS = ("methane", "gas", "volume", "pressure")
+_SET_UP = ("group", "inoculum", "inoculum_vs", "substrate_vs", "substrate_cod", "headspace")
+_METER_COLUMNS = ("tips", "vent", "weight_g")
+_LEAST_SHARE_OF_BAROMETER = 0.75
+_SHORTEST_VENTING_D = 10 / 1440
+_RISES_THAT_LOOK_CUMULATIVE = 5
+_QUANTITY = re.compile(r"methan|ch4|gas|vol|pres|flow|(?<![a-z])ml\b", re.IGNORECASE)
+_DATE = re.compile(r":|\d[./-]\d+[./-]\d")
+_RESET_NML = 20.0
+_DILUTED_SHARE = 0.3
+# Two analyses, each with its error, may add up to a little over 1.
+_GREATEST_SUM = 1.05
+
+
+@dataclass(frozen=True)
+class BottleGas:
+    methane: MethaneCurve
+    # None where only methane was read.
+    gas_nml: float | None
+
+
+class BiogasTables:
+    def __init__(self, sheets: Sequence[Sheet], settings: MethaneSettings) -> None:
+        self._settings = settings
+        self.set_up: dict[str, Sheet] = {}
+        self._readings: dict[str, Sheet] = {}
+        self._analyses: dict[str, Sheet] = {}
+        for sheet in sheets:
+            self._take(sheet)
+        if not self._readings:
+            raise InputError("none of the files holds gas readings")
+        for name, sheet in self._analyses.items():
+            if name not in self._readings:
+                raise InputError(f"{sheet.source}: bottle {name!r} has analyses, but no readings")
+
+    def gas(self, excluded: Sequence[str]) -> dict[str, BottleGas]:
+        if unknown := [name for name in excluded if name not in self._readings | self.set_up]:
+            raise InputError(f"--exclude {unknown[0]}: there is no such bottle")
+        readings = {name: rows for name, rows in self._readings.items() if name not in excluded}
+        for name, sheet in readings.items():
+            if self.set_up and name not in self.set_up:
+                raise InputError(
+                    f"{sheet.source}: bottle {name!r} is missing from the set-up; "
+                    f"add it, or give --exclude {name}"
+                )
+        return {name: self._bottle(name, sheet) for name, sheet in readings.items()}
+
+    def _take(self, sheet: Sheet) -> None:
+        has_amount = _amount(sheet) is not None
+        is_set_up = bool(sheet.find("bottle")) and any(map(sheet.find, _SET_UP))
+        if not sheet.find("methane") and not sheet.find("gas"):
+            for column in filter(None, map(sheet.table.find, _METER_COLUMNS)):
+                raise _is_a_meter_log(column)
+        if has_amount:
+            _add(self._readings, sheet.bottles(), "readings")
+        elif not sheet.find("bottle"):
+            _add(self._readings, self._wide(sheet), "readings")
+        elif sheet.find("methane_fraction"):
+            if _DATE.search((times := sheet.time_column()).cells[0]):
+                raise times.error(0, "is a date: give analyses in days of the test")
+            _add(self._analyses, sheet.bottles(), "analyses")
+            return
+        elif not is_set_up:
+            raise InputError(
+                f"{sheet.source}: none of {listed(sheet.table.columns)} is methane_nml, gas_nml, "
+                "volume_ml, pressure_hpa or part of a set-up; name one, as --column volume=NAME"
+            )
+        if is_set_up:
+            _add(self.set_up, sheet.bottles(), "a set-up")
+
+    def _wide(self, sheet: Sheet) -> dict[str, Sheet]:
+        """A table with a column for each bottle, as a table for each."""
+        shared = [sheet.time_column(), *filter(None, map(sheet.find, ("temperature", "barometer")))]
+        if fractions := sheet.find("methane_fraction"):
+            shared.append(fractions)
+        headings = {column.heading for column in shared}
+        own = [c for c in sheet.table.columns if c.heading not in headings and any(c.texts())]
+        if len({column.heading for column in own}) < len(own):
+            raise InputError(f"{sheet.source}: two of {listed(own)} have the same name")
+        if "wide" not in self._settings.model_fields_set:
+            if named := [column for column in own if _QUANTITY.search(column.heading)]:
+                raise InputError(
+                    f"{sheet.source}: what is in {listed(named)}? Name a column methane_nml or "
+                    "gas_nml if it is dry gas at 0 °C and 1013.25 hPa, and volume_ml if it is as "
+                    "read. For a column per bottle, say what they hold with --set wide=..."
+                )
+            sheet.reading.note(
+                f"taking each column of {sheet.source} as a bottle's cumulative methane in NmL "
+                "(--set wide=... changes that)"
+            )
+        role = self._settings.wide.partition("_")[0]
+        bottles = {}
+        for column in own:
+            units = {role: ROLES[role].unit, **sheet.reading.units}
+            reading = replace(sheet.reading, columns={role: column.heading}, units=units)
+            bottles[column.heading] = Sheet(Table(sheet.source, [*shared, column]), reading)
+        return bottles
+
+    def _bottle(self, name: str, rows: Sheet) -> BottleGas:
+        role = _amount(rows)
+        assert role
+        is_total = role in ("methane", "gas") or (role == "volume" and self._settings.cumulative)
+        time_d, values = rows.days(), rows.numbers(role)
+        # The next total covers a missed one. Gas that was let out unread is lost for good.
+        lost = not is_total and np.isnan(values[time_d > 0]).any()
+        if np.isnan(values).all():
+            raise InputError(f"{rows.source}: bottle {name!r} has no readings")
+        read = np.flatnonzero(~np.isnan(values))
+        sheet, time_d, values = rows.rows(read.tolist()), time_d[read], values[read]
+        steps = _steps(sheet.column(role), time_d, values) if is_total else values
+        if role == "methane":
+            curve, gas_nml = methane_curve(time_d, np.cumsum(steps)), None
+        else:
+            balance = self._balance(name, sheet, role, time_d, steps)
+            curve = self._methane(name, self._analyses.get(name, rows), balance)
+            gas_nml = balance.total_nml
+        flags = [*curve.flags, *["reading_missing"] * bool(lost)]
+        if (quality := sheet.table.find("quality")) and quality.texts()[-1] != "good":
+            flags.append("meter_uncertain")
+        return BottleGas(replace(curve, flags=tuple(flags)), gas_nml)
+
+    def _balance(
+        self, name: str, sheet: Sheet, role: str, time_d: Floats, steps: Floats
+    ) -> GasBalance:
+        if role == "pressure":
+            return self._vented(name, sheet, time_d, steps)
+        if role == "volume":
+            rising = len(steps) > _RISES_THAT_LOOK_CUMULATIVE and (np.diff(steps) >= 0).all()
+            if rising and steps[-1] > steps[0] and self._settings.cumulative is None:
+                raise InputError(
+                    f"{sheet.source}: the volumes of bottle {name!r} never fall; say whether they "
+                    "are running totals with --set cumulative=true or false"
+                )
+            steps = self._conditions(sheet, time_d).nml(steps)
+        if self._settings.composition == "normalised":
+            return GasBalance(time_d, steps)
+        held = self._conditions(sheet, time_d).nml(self._headspace_ml(name)).mean()
+        return GasBalance(time_d, steps, np.full(len(steps) + 1, held))
+
+    def _vented(self, name: str, sheet: Sheet, time_d: Floats, readings: Floats) -> GasBalance:
+        if len(time_d) > 2 and np.median(np.diff(time_d)) < _SHORTEST_VENTING_D:
+            raise _is_a_meter_log(sheet.column("pressure"))
+        conditions = self._conditions(sheet, time_d)
+        air = conditions.barometer_hpa
+        is_gauge = self._settings.pressure_reference == "gauge"
+        before = readings + air * is_gauge
+        # A bottle is not vented as it is closed.
+        after = np.where(time_d == 0, before, air)
+        if (residual := sheet.optional("residual")) is not None:
+            after = np.where(np.isnan(residual), after, residual + air * is_gauge)
+        for role, pressure in (("pressure", before), ("residual", after)):
+            if (low := np.flatnonzero(pressure < _LEAST_SHARE_OF_BAROMETER * air)).size:
+                hint = "; for gauge pressure give --set pressure_reference=gauge" * (not is_gauge)
+                raise sheet.column(role).error(low[0], f"is far below the air pressure{hint}")
+        if is_gauge and readings.min() > _LEAST_SHARE_OF_BAROMETER * air.min():
+            sheet.reading.note(f"bottle {name!r} never reads near 0: is its pressure really gauge?")
+            if time_d[0] == 0:
+                raise sheet.column("pressure").error(0, "at the start is absolute, not gauge")
+        return vented_bottle(time_d, before, after, self._headspace_ml(name), conditions)
+
+    def _conditions(self, sheet: Sheet, time_d: Floats) -> Conditions:
+        settings = self._settings
+        temperature = sheet.interpolated("temperature", time_d, settings.temperature_c)
+        if temperature is None:
+            raise InputError(
+                f"{sheet.source}: at what temperature was the gas read? "
+                "Add a temperature_c column, or give --set temperature_c=VALUE"
+            )
+        measured = sheet.optional("barometer")
+        if measured is None and "barometer_hpa" not in settings.model_fields_set:
+            sheet.reading.note("assuming air at 1013.25 hPa (--set barometer_hpa changes that)")
+        barometer = filled(time_d, time_d, measured, settings.barometer_hpa)
+        assert barometer is not None
+        return Conditions(temperature, barometer, settings.relative_humidity)
+
+    def _headspace_ml(self, name: str) -> float:
+        own = self.set_up[name].constant("headspace") if name in self.set_up else None
+        if headspace_ml := own or 1000 * (self._settings.headspace_l or 0):
+            return headspace_ml
+        raise InputError(
+            f"bottle {name!r} has no headspace: give headspace_ml in the set-up, "
+            "or --set headspace_l=VALUE"
+        )
+
+    def _methane(self, name: str, analyses: Sheet, balance: GasBalance) -> MethaneCurve:
+        settings = self._settings
+        if settings.scrubber:
+            return balance.methane_by_share(1.0)
+        days, share = analyses.days(), analyses.optional("methane_fraction")
+        by_headspace = settings.composition == "headspace"
+        if share is not None:
+            share = _checked_share(analyses, share, normalise=not by_headspace)
+            if by_headspace and (days[0] > 0 or np.isnan(share[0])):
+                # The bottle was flushed, so it held no methane at first.
+                days, share = np.r_[0.0, days], np.r_[0.0, share]
+        share = filled(balance.time_d, days, share, settings.methane_fraction)
+        if share is None:
+            raise InputError(
+                f"{analyses.source}: how much of the gas of bottle {name!r} is methane? Give a "
+                "methane_fraction column, --set methane_fraction=VALUE or --set scrubber=true"
+            )
+        if by_headspace:
+            return balance.methane_by_headspace(share)
+        return balance.methane_by_share(share)
+
+
+def _amount(sheet: Sheet) -> str | None:
+    """A column that the user has named goes first."""
+    roles = sorted(_AMOUNTS, key=lambda role: role not in sheet.reading.columns)
+    return next((role for role in roles if sheet.find(role)), None)
+
+
+def _add(known: dict[str, Sheet], bottles: dict[str, Sheet], what: str) -> None:
+    for name, sheet in bottles.items():
+        if name in known:
+            raise InputError(f"{sheet.source}: bottle {name!r} has {what} in {known[name].source}")
+        known[name] = sheet
+
+
+def _is_a_meter_log(column: Column) -> InputError:
+    return InputError(
+        f"{column.source}, column {column.heading!r}: this is a meter's raw log; "
+        "pass it through respd analyze --json, and give that output here"
+    )
+
+
+def _steps(column: Column, time_d: Floats, totals: Floats) -> Floats:
+    """Whatever a total reads on day 0 was not produced in this test."""
+    steps = np.diff(totals, prepend=totals[0] * (time_d[0] == 0))
+    if (resets := np.flatnonzero(-steps > np.maximum(totals, _RESET_NML))).size:
+        raise column.error(
+            resets[0], "is under half of the total before it: was the counter reset?"
+        )
+    return steps
+
+
+def _checked_share(sheet: Sheet, methane: Floats, normalise: bool) -> Floats:
+    co2 = sheet.optional("co2_fraction")
+    if co2 is None:
+        if normalise and np.nanmin(methane[methane > 0], initial=1) < _DILUTED_SHARE:
+            sheet.reading.note(
+                "methane_fraction is taken as a share of the gas produced; if it is of the whole "
+                "headspace, add co2_fraction or give --set composition=headspace"
+            )
+        return methane
+    both = methane + co2
+    for row in np.flatnonzero(both > _GREATEST_SUM).tolist():
+        doubt = sheet.column("co2_fraction").error(row, "and the methane add up to more than 1")
+        sheet.reading.note(f"{doubt}: check that analysis")
+    return methane / np.where(both > 0, both, np.nan) if normalise else methane
