@@ -6,18 +6,13 @@ from respd.control.manometric import VentCycle
 from respd.errors import InputError
 from respd.estimators.anaerobic.estimator import UNITS, GasEstimator
 from respd.estimators.manometric.headspace import Headspace
-from respd.principles import Input, Output, Principle, Signals
+from respd.principles import Output, Principle, Signals
 from respd.principles._anaerobic import gas_signals
+from respd.principles._pressure import ABSOLUTE_HINT, GAUGE_HINT, PRESSURE
 from respd.records import Report
 from respd.samples import Trace
 from respd.settings.manometric import ManometricSettings
 
-_HIGHEST_HPA = 11000
-_GAUGE_HINT = 'if it is a gauge pressure, set pressure_reference = "gauge"'
-_PRESSURE = {
-    "absolute": Input(Headspace.column, "hPa", 500, _HIGHEST_HPA, hint=_GAUGE_HINT),
-    "gauge": Input(Headspace.column, "hPa", -500, _HIGHEST_HPA),
-}
 # A bottle starts at the air's pressure, so its low readings lie nearer to that or to zero.
 _DIVIDING_SHARE = 0.65
 
@@ -28,7 +23,7 @@ class Manometric(Principle[ManometricSettings]):
 
     def signals(self, settings: ManometricSettings) -> Signals:
         return {
-            "pressure": _PRESSURE[settings.pressure_reference],
+            "pressure": PRESSURE[settings.pressure_reference],
             "vent": Output("vent", safe=True),
             **gas_signals(settings),
         }
@@ -51,12 +46,12 @@ def _check_reference(low_hpa: float, settings: ManometricSettings) -> None:
     if settings.pressure_reference == "absolute" and not looks_absolute:
         raise InputError(
             f"pressure_hpa goes down to {low_hpa:.0f}, too low for an absolute pressure; "
-            f"{_GAUGE_HINT}"
+            f"{GAUGE_HINT}"
         )
     if settings.pressure_reference == "gauge" and looks_absolute:
         raise InputError(
             f"pressure_hpa stays above {low_hpa:.0f}, too high for a gauge pressure; "
-            'if it is an absolute one, set pressure_reference = "absolute"'
+            f"{ABSOLUTE_HINT}"
         )
 
 

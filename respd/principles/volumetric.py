@@ -1,6 +1,6 @@
 """Anaerobic gas by volume: a tipping box, or a Mariotte bottle on a balance."""
 
-from respd.control.volumetric import VolumetricCycle
+from respd.control.idle import IdleCycle
 from respd.estimators.anaerobic.estimator import UNITS, GasEstimator
 from respd.estimators.volumetric.mariotte import MariotteBottle
 from respd.estimators.volumetric.tipping import TippingBox
@@ -23,8 +23,8 @@ class Volumetric(Principle[VolumetricSettings]):
             meter = {"weight": Input(MariotteBottle.column, "g", -_HEAVIEST_G, _HEAVIEST_G)}
         return {**meter, **gas_signals(settings)}
 
-    def cycle(self, settings: VolumetricSettings) -> VolumetricCycle:
-        return VolumetricCycle()
+    def cycle(self, settings: VolumetricSettings) -> IdleCycle:
+        return IdleCycle()
 
     def estimator(self, settings: VolumetricSettings) -> GasEstimator:
         meter = TippingBox if settings.meter == "tipping" else MariotteBottle

@@ -1,9 +1,9 @@
-"""A gas meter needs no switching."""
+"""The cycle of a rig that needs no switching."""
 
 from respd.control.cycle import Step
 from respd.samples import Sample
 
 
-class VolumetricCycle:
+class IdleCycle:
     def step(self, sample: Sample) -> Step:
         return Step("measure", {})
