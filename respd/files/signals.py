@@ -105,6 +105,9 @@ def read_input(
 
 def _unit(column: Column, role: str, signal: Input, chosen: str | None, note: Note) -> Unit:
     name = chosen or _heading(column, signal).unit
+    # Per cent of what is no question under the signal's own name.
+    if name == "%" and not chosen and words(column.heading) == words(signal.column):
+        name = signal.unit
     if not name:
         if signal.unit and words(column.heading) != words(signal.column):
             note(f"{role} is {column.heading!r}, assumed to be in {signal.unit} (see --unit)")

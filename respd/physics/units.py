@@ -59,6 +59,12 @@ _UNITS = (
     Unit("mL/min", "L/h", 0.06),
     Unit("m3/h", "L/h", 1000),
     Unit("m3/d", "L/h", 1000 / 24),
+    # Normal litres count an amount of gas, so they do not convert to the litres that it fills.
+    Unit("NL/h", "NL/h"),
+    Unit("NL/min", "NL/h", 60),
+    Unit("NmL/h", "NL/h", 1e-3),
+    Unit("NmL/min", "NL/h", 0.06),
+    Unit("Nm3/h", "NL/h", 1000),
     Unit("ppm", "ppm"),
     Unit("%CO2", "ppm", 1e4),
     Unit("mA", "mA"),
