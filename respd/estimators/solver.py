@@ -32,8 +32,8 @@ class Solution(NamedTuple):
     parameters: Floats
     residuals: Floats
     jacobian: Floats
-    # The pull on each parameter that its lower bound holds back.
-    held_back: Floats
+    prior: Gaussian
+    lower: Floats
     # How many parameters the data decided, rather than the prior.
     fitted: float
 
@@ -62,10 +62,8 @@ def solve(residuals: Residuals, prior: Gaussian, start: Floats, lower: Floats) -
         else:
             damping = max(10 * damping, _LEAST_DAMPING)
     information = jacobian.T @ jacobian
-    pull = jacobian.T @ error - precision @ (parameters - prior.mean)
-    held_back = np.where(np.isclose(parameters, lower, atol=0), pull, 0.0)
     fitted = float(np.trace(np.linalg.solve(information + precision, information)))
-    return Solution(parameters, error, jacobian, held_back, fitted)
+    return Solution(parameters, error, jacobian, prior, lower, fitted)
 
 
 def _bounded_step(curvature: Floats, pull: Floats, least: Floats) -> Floats:
@@ -80,13 +78,23 @@ def _bounded_step(curvature: Floats, pull: Floats, least: Floats) -> Floats:
     return step
 
 
+def _held_back(solution: Solution, information: Floats) -> Floats:
+    """The pull that the lower bounds would still bear once everything else had settled."""
+    parameters, error, jacobian, prior, lower, _ = solution
+    precision = np.linalg.inv(prior.cov)
+    pull = jacobian.T @ error - precision @ (parameters - prior.mean)
+    curvature = information + precision
+    held_back: Floats = pull - curvature @ _bounded_step(curvature, pull, lower - parameters)
+    return held_back
+
+
 def weigh(solution: Solution, priors: Gaussian, odds: Floats) -> tuple[Floats, Gaussian]:
     """How probable each of the stacked priors is after the data, and the posterior over them all.
 
     The model is taken as linear around the solution, so this costs no further fit.
     """
     information = solution.jacobian.T @ solution.jacobian
-    pull = solution.jacobian.T @ solution.residuals - solution.held_back
+    pull = solution.jacobian.T @ solution.residuals - _held_back(solution, information)
     precisions = np.linalg.inv(priors.cov)
     covs = np.linalg.inv(precisions + information)
     away = solution.parameters - priors.mean

@@ -86,6 +86,11 @@ def test_a_changing_rig_is_followed(change):
     assert score([(rig, rates[6:])], "s_star_mg_l")[0] < 2
 
 
+def test_a_fit_that_ends_on_a_bound_keeps_its_rate():
+    rig = draw("lss_spikes", 7082)
+    assert score([(rig, estimate(record(rig, 7082), None))], "r_o2_mg_l_h")[0] < 0.6
+
+
 def test_a_rate_that_breaks_is_flagged_and_is_the_mean_over_the_decline():
     rig, rates = run(r_o2_mg_l_h=lambda t: 60 if t < 200 else 20, cycles=4)
     [broken] = [rate for rate in rates if "curvature" in rate.fields["flags"]]

@@ -11,7 +11,7 @@ from respd.estimators.lss.model import EXCESS, KLA, LIQUID, SIZE, SUPPLY, CycleM
 from respd.estimators.lss.priors import Knowledge, priors
 from respd.estimators.lss.window import Window
 from respd.estimators.noise import Mask
-from respd.estimators.solver import Gaussian, Residuals, Solution, solve, weigh
+from respd.estimators.solver import Gaussian, solve, weigh
 from respd.samples import Floats
 
 _MOST_ROUNDS = 4
@@ -86,7 +86,8 @@ def fit_cycle(window: Window, known: Knowledge | None, refill: bool) -> CycleFit
         errors = do_mg_l - np.interp(time_s, cycle.time_s, readings[SIZE])
         kept_before, kept = kept, _plausible(errors, window, max(floor, _LEAST_SPIKE_SD_MG_L))
         level = _judge_noise(errors, kept, window, solution.fitted, floor, known)
-        solution = _reweighted(solution, _Binned(cycle, window, kept, level).compare, readings)
+        residuals, jacobian = _Binned(cycle, window, kept, level).compare(readings)
+        solution = solution._replace(residuals=residuals, jacobian=jacobian)
         weights, posterior = weigh(solution, accounts.stack, accounts.odds)
         if attempt and weights[chosen] > weights.max() / 5 and (kept != kept_before).sum() < 2:
             break
@@ -162,14 +163,6 @@ class _Binned:
 
     def residuals(self, parameters: Floats) -> tuple[Floats, Floats]:
         return self.compare(self.run(parameters)[1])
-
-
-def _reweighted(solution: Solution, compare: Residuals, readings: Floats) -> Solution:
-    residuals, jacobian = compare(readings)
-    ratio = (jacobian**2).sum(axis=0) / ((solution.jacobian**2).sum(axis=0) + 1e-300)
-    return solution._replace(
-        residuals=residuals, jacobian=jacobian, held_back=solution.held_back * ratio
-    )
 
 
 def _plausible(errors: Floats, window: Window, least_sd: float) -> Mask:
