@@ -1,9 +1,11 @@
 """Readings, channels, errors and settings: the words that buses and drivers share."""
 
-from dataclasses import dataclass
-from typing import Literal
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Annotated, Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
 
 class DeviceError(Exception):
@@ -21,6 +23,16 @@ class NoReplyError(DeviceError):
     flag = "timeout"
 
 
+class GarbledError(DeviceError):
+    flag = "garbled"
+
+
+class RefusedError(DeviceError):
+    """The device answered that it has not done what was asked."""
+
+    flag = "refused"
+
+
 @dataclass(frozen=True)
 class Reading:
     """A value in `unit`, or `None` with quality `bad` and the reason among the flags."""
@@ -29,15 +41,48 @@ class Reading:
     unit: str
     quality: Literal["good", "uncertain", "bad"] = "good"
     flags: tuple[str, ...] = ()
+    # With DO in per cent, the probe's own temperature, from which respd works out mg/L.
+    temperature_c: float | None = None
+
+
+def bad(unit: str, *flags: str) -> Reading:
+    return Reading(None, unit, "bad", flags)
+
+
+def doubted(reading: Reading, *flags: str) -> Reading:
+    """The reading with these doubts added, if there are any."""
+    if not flags or reading.value is None:
+        return reading
+    return replace(reading, quality="uncertain", flags=(*reading.flags, *flags))
+
+
+@dataclass(frozen=True)
+class Inspection:
+    """What an instrument says about itself, and what in its set-up will spoil measurements."""
+
+    facts: Mapping[str, str] = field(default_factory=dict)
+    warnings: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
 class Channel:
-    """Something a device measures or switches. A binary channel reads and takes 0 or 1."""
+    """Something a device measures or switches. A binary channel reads and takes 0 or 1.
+
+    A reading may come in any unit that converts to `unit`.
+    """
 
     unit: str = ""
     writable: bool = False
     binary: bool = False
+
+
+def _is_plain(name: str) -> str:
+    if not re.fullmatch(r"[A-Za-z0-9][\w-]*", name):
+        raise ValueError("a channel's name is letters and digits, with '_' or '-' between")
+    return name
+
+
+ChannelName = Annotated[str, AfterValidator(_is_plain)]
 
 
 class StrictSettings(BaseModel):

@@ -10,7 +10,7 @@ from typing import Any, Generic, TypeVar
 import structlog
 
 from respd_drivers.base import DeviceError, LinkError, NoReplyError
-from respd_drivers.links import Link, LinkSettings, OpenLink
+from respd_drivers.links import Link, LinkSettings, OpenLink, Tap
 
 SettingsT = TypeVar("SettingsT", bound=LinkSettings)
 Result = TypeVar("Result")
@@ -63,6 +63,7 @@ class Bus(Generic[SettingsT]):
         self._reads: deque[_Job] = deque()
         self._has_jobs = asyncio.Event()
         self._quiet_until = -math.inf
+        self.tap: Tap | None = None
 
     async def transact(
         self, unit: Hashable, exchange: Callable[[Link], Awaitable[Result]], is_write: bool = False
@@ -158,6 +159,7 @@ class Bus(Generic[SettingsT]):
         if self._link_problem:
             log.info("bus is up", bus=self._name, at=self.settings.place)
         self._link_problem, self._timeouts = None, 0
+        self._link.tap = self.tap
         return self._link
 
     async def _exchange(self, job: _Job, link: Link) -> Any:

@@ -4,12 +4,15 @@ import importlib
 import pkgutil
 from collections.abc import Mapping
 from functools import cache
+from importlib.metadata import EntryPoint, entry_points
 from types import ModuleType
 from typing import Any
 
 from respd_drivers import buses, instruments
 from respd_drivers.bus import Bus
-from respd_drivers.driver import AnyDriver
+from respd_drivers.driver import AnyDriver, Driver
+
+ENTRY_POINT_GROUP = "respd.drivers"
 
 
 def _module_names(package: ModuleType) -> list[str]:
@@ -23,11 +26,29 @@ def bus_types() -> Mapping[str, type[Bus[Any]]]:
     return {protocol: bus for module in modules for protocol, bus in module.BUSES.items()}
 
 
-def driver_names() -> list[str]:
+@cache
+def _own_drivers() -> list[str]:
     return [name.replace("_", "-") for name in _module_names(instruments)]
 
 
+def _plugins() -> dict[str, EntryPoint]:
+    return {entry.name: entry for entry in entry_points(group=ENTRY_POINT_GROUP)}
+
+
+def driver_names() -> list[str]:
+    return [*_own_drivers(), *sorted(_plugins().keys() - _own_drivers())]
+
+
 def driver_type(name: str) -> type[AnyDriver]:
-    module = importlib.import_module(f"{instruments.__name__}.{name.replace('-', '_')}")
-    driver: type[AnyDriver] = module.DRIVER
-    return driver
+    """Raises `ImportError` for a third party's driver that cannot be loaded."""
+    if name in _own_drivers():
+        found = importlib.import_module(f"{instruments.__name__}.{name.replace('-', '_')}").DRIVER
+    else:
+        entry = _plugins()[name]
+        try:
+            found = entry.load()
+        except Exception as error:
+            raise ImportError(f"{entry.value} cannot be loaded: {error!r}") from error
+    if not (isinstance(found, type) and issubclass(found, Driver)):
+        raise ImportError(f"{found!r} is not a subclass of respd_drivers.Driver")
+    return found

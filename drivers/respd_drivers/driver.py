@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import Any, Generic, TypeVar
 
-from respd_drivers.base import Channel, DeviceError, DeviceSettings, Reading
+from respd_drivers.base import Channel, DeviceError, DeviceSettings, Inspection, Reading
 from respd_drivers.bus import Bus
 
 SettingsT = TypeVar("SettingsT", bound=DeviceSettings)
@@ -29,9 +29,36 @@ class Driver(ABC, Generic[SettingsT, BusT]):
     async def read(self, channels: Sequence[str]) -> Mapping[str, Reading]:
         """A fresh reading of each channel, outputs included, or `DeviceError`."""
 
-    async def write(self, channel: str, value: float) -> None:
-        """Set a writable channel, or raise `DeviceError`. The request is sent at most once."""
+    async def write(self, channel: str, value: float, limit_s: float | None = None) -> None:
+        """Set a writable channel, or raise `DeviceError`. The request is sent at most once.
+
+        A device with a timer of its own switches the channel off no sooner than `limit_s` later.
+        """
         raise DeviceError(f"{channel} cannot be written")
+
+    async def inspect(self) -> Inspection:
+        """Ask the instrument about itself, changing nothing."""
+        return Inspection()
+
+    async def repair(self, readings: Mapping[str, Reading]) -> None:
+        """Put right what made these readings bad, if a command can. Only the daemon calls this."""
+        return
+
+
+class Dispenser(ABC):
+    """A pump that measures out a volume by itself. Its binary channel `run` shows and stops it."""
+
+    @abstractmethod
+    async def arm(self, volume_ml: float) -> None:
+        """Get ready for a dose, and zero the count. Nothing is pumped."""
+
+    @abstractmethod
+    async def fire(self) -> None:
+        """Start the dose, with one request. After `RefusedError` it is known not to have begun."""
+
+    @abstractmethod
+    async def delivered_ml(self) -> float:
+        """The volume since `arm`, or `DeviceError` if the pump has lost count."""
 
 
 AnyDriver = Driver[Any, Any]

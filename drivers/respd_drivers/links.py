@@ -15,6 +15,9 @@ from respd_drivers.base import BusSettings, LinkError
 # A device that talks without end must not fill the memory: only the newest bytes are kept.
 _MOST_UNREAD = 4096
 
+# Is shown every byte, with ">" for sent and "<" for received.
+Tap = Callable[[str, bytes], None]
+
 
 class Link:
     """An open stream. Its transport calls `feed` and `fail`, and its bus does the rest."""
@@ -25,8 +28,11 @@ class Link:
         self._unread = bytearray()
         self._news = asyncio.Event()
         self.failure: str | None = None
+        self.tap: Tap | None = None
 
     def feed(self, data: bytes) -> None:
+        if self.tap:
+            self.tap("<", data)
         self._unread += data
         del self._unread[:-_MOST_UNREAD]
         self._news.set()
@@ -40,6 +46,8 @@ class Link:
 
     def send(self, data: bytes) -> None:
         if self.failure is None:
+            if self.tap:
+                self.tap(">", data)
             try:
                 self._write(data)
             except OSError as error:
@@ -52,6 +60,9 @@ class Link:
         data = bytes(self._unread)
         self._unread.clear()
         return data
+
+    def put_back(self, data: bytes) -> None:
+        self._unread[:0] = data
 
     async def receive(self) -> bytes:
         """Wait for at least one byte."""

@@ -7,9 +7,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from respd_drivers.base import GarbledError
 from respd_drivers.modbus import numbers, requests
 from respd_drivers.modbus.frames import (
-    GarbledError,
     find_rtu_reply,
     rtu_frame,
     take_tcp_reply,

@@ -124,7 +124,7 @@ async def test_a_serial_port_is_exclusive_and_survives_replugging(tmp_path):
     rig.instruments["io"].wiring.stuck.update(do=7.5, swapped=math.inf, cold=-3.2)
     async with rig.serve(), connected(config) as hardware, connected(config) as second:
         first = await read_all(hardware)
-        assert (first["do"], first["swapped"], first["cold"]) == (7.5, "not_a_number", -3.2)
+        assert (first["do"], first["swapped"], first["cold"]) == (7.5, "over_range", -3.2)
         await read_all(second)
         assert "another program has the port" in second.silent["io"]
 

@@ -2,15 +2,15 @@
 
 import asyncio
 from abc import ABC, abstractmethod
+from functools import partial
 from typing import Any, TypeVar
 
 from pydantic import Field
 
-from respd_drivers.base import BusSettings, DeviceSettings, LinkError, NoReplyError
+from respd_drivers.base import DeviceSettings, GarbledError, NoReplyError
 from respd_drivers.bus import Bus, SettingsT
 from respd_drivers.links import Link, OpenLink, SerialSettings, TcpSettings
 from respd_drivers.modbus.frames import (
-    GarbledError,
     find_rtu_reply,
     is_whole_rtu_reply,
     rtu_frame,
@@ -18,6 +18,7 @@ from respd_drivers.modbus.frames import (
     tcp_frame,
 )
 from respd_drivers.modbus.requests import Request
+from respd_drivers.unlabelled import DamagedReplyError, UnlabelledBus, UnlabelledSettings
 
 _LONGEST_HUNT_BYTES = 1024
 _BITS_PER_CHARACTER = 11
@@ -71,10 +72,7 @@ class ModbusTcpBus(ModbusBus[ModbusTcpSettings]):
         return reply
 
 
-class RtuOptions(BusSettings):
-    quiet_s: float = Field(
-        1.0, ge=0, le=60, description="Silence after a timeout, for a late reply to pass."
-    )
+class RtuOptions(UnlabelledSettings):
     echo: bool = Field(False, description="The converter repeats each request ahead of its reply.")
 
 
@@ -94,48 +92,28 @@ class RtuOverTcpSettings(TcpSettings, RtuOptions):
 RtuSettingsT = TypeVar("RtuSettingsT", bound=RtuSerialSettings | RtuOverTcpSettings)
 
 
-class _RtuBus(ModbusBus[RtuSettingsT]):
-    """An RTU reply does not say which request it answers, so a late one must be cleared away."""
-
+class _RtuBus(UnlabelledBus[RtuSettingsT], ModbusBus[RtuSettingsT]):
     def __init__(
         self, name: str, settings: RtuSettingsT, open_link: OpenLink | None = None
     ) -> None:
         super().__init__(name, settings, open_link)
-        self._owing: set[int] = set()
-        self._slowest_reply_s: dict[int, float] = {}
         self._heard_echo = False
 
-    async def _converse(self, unit: int, request: Request, link: Link) -> bytes:
-        if unit in self._owing and not request.is_write:
-            # However late the owed reply is, it comes no later than the answer to this read.
-            await self._converse_once(unit, request, link)
-            await self._let_finish(unit, link)
-            self._owing.remove(unit)
-        return await self._converse_once(unit, request, link)
+    def _gap_s(self) -> float:
+        return self.settings.gap_s
 
-    async def _let_finish(self, unit: int, link: Link) -> None:
-        """Discard replies until the unit has been silent for longer than it takes to answer."""
-        loop, timeout_s = asyncio.get_running_loop(), self.settings.timeout_s
-        slowest_s = self._slowest_reply_s.get(unit, timeout_s)
-        silence_s = min(timeout_s, self.settings.quiet_s / 4 + 2 * slowest_s) + self.settings.gap_s
-        give_up_at = loop.time() + timeout_s
-        while loop.time() < give_up_at:
-            try:
-                async with asyncio.timeout(silence_s):
-                    await link.receive()
-            except TimeoutError:
-                return
-        self.keep_quiet(self.settings.quiet_s)
-        raise NoReplyError(f"unit {unit} is still answering earlier requests")
+    async def _converse(self, unit: int, request: Request, link: Link) -> bytes:
+        once = partial(self._converse_once, unit, request, link)
+        return await self._in_step(unit, link, once, request.is_write, self.settings.timeout_s)
 
     async def _converse_once(self, unit: int, request: Request, link: Link) -> bytes:
-        loop, frame = asyncio.get_running_loop(), rtu_frame(unit, request.pdu)
+        frame = rtu_frame(unit, request.pdu)
         # Where the request would pass for its own reply, only other requests can reveal an echo.
         reveals_echo = not request.fits(request.pdu)
         awaits_echo = self.settings.echo or (self._heard_echo and not reveals_echo)
         link.take()
         link.send(frame)
-        sent_at, received, reply, echoed = loop.time(), b"", None, False
+        received, reply, echoed = b"", None, False
         try:
             async with asyncio.timeout(self.settings.timeout_s):
                 while reply is None:
@@ -144,20 +122,13 @@ class _RtuBus(ModbusBus[RtuSettingsT]):
                         received, echoed = received.partition(frame)[2], True
                     if echoed or not awaits_echo:
                         reply = find_rtu_reply(received, unit, request)
-        except LinkError:
-            self._owing.add(unit)  # a gateway may deliver it on the next connection
-            raise
         except TimeoutError:
-            if not is_whole_rtu_reply(received, unit, request):
-                self._owing.add(unit)
-                self.keep_quiet(self.settings.quiet_s)
+            if is_whole_rtu_reply(received, unit, request):
+                raise DamagedReplyError(f"the reply of unit {unit} has a bad CRC") from None
             raise self._no_reply(unit, received) from None
         finally:
             if reveals_echo and (echoed or reply):
                 self._heard_echo = echoed
-        if unit not in self._owing:
-            took_s = loop.time() - sent_at
-            self._slowest_reply_s[unit] = max(took_s, self._slowest_reply_s.get(unit, 0))
         self.keep_quiet(self.settings.gap_s)
         return reply
 

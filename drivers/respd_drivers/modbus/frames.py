@@ -5,17 +5,13 @@ import struct
 from pymodbus.framer import FramerRTU, FramerSocket
 from pymodbus.pdu import DecodePDU
 
-from respd_drivers.base import DeviceError
+from respd_drivers.base import GarbledError
 from respd_drivers.modbus.requests import Request
 
 _RTU = FramerRTU(DecodePDU(is_server=False))
 _TCP = FramerSocket(DecodePDU(is_server=False))
 _TCP_HEADER = struct.Struct(">HHHB")
 _LONGEST_PDU = 253
-
-
-class GarbledError(DeviceError):
-    flag = "garbled"
 
 
 def rtu_frame(unit: int, pdu: bytes) -> bytes:

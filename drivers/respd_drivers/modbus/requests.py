@@ -6,7 +6,7 @@ from typing import Literal
 
 from pymodbus.pdu import ModbusPDU, bit_message, register_message
 
-from respd_drivers.base import DeviceError, NoReplyError
+from respd_drivers.base import NoReplyError, RefusedError
 
 Table = Literal["coil", "discrete", "input", "holding"]
 BIT_TABLES = ("coil", "discrete")
@@ -29,9 +29,7 @@ _EXCEPTIONS = {
 _GATEWAY_TARGET_SILENT = 11
 
 
-class ExceptionReplyError(DeviceError):
-    """The unit answered, and refused."""
-
+class ExceptionReplyError(RefusedError):
     def __init__(self, unit: int, code: int) -> None:
         super().__init__(
             f"unit {unit} answered exception {code} ({_EXCEPTIONS.get(code, 'unknown')})"

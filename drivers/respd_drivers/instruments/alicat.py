@@ -1,0 +1,144 @@
+"""Alicat mass flow controllers and meters, in their text protocol."""
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from pydantic import Field
+
+from respd_drivers.base import (
+    Channel,
+    DeviceError,
+    DeviceSettings,
+    GarbledError,
+    NoReplyError,
+    Reading,
+    RefusedError,
+    bad,
+    doubted,
+)
+from respd_drivers.buses.text import Conversation, TextBus
+from respd_drivers.driver import Driver
+
+_NUMBER = r"[-+]?\d{1,9}(?:\.\d{1,9})?"
+_LITRES_AN_HOUR = {"SCCM": 0.06, "SLPM": 60.0, "SLPH": 1.0}
+_ZERO_CELSIUS_K = 273.15
+
+
+class AlicatSettings(DeviceSettings):
+    unit_id: str = Field("A", pattern="^[A-Z]$", description="Its letter on the line.")
+    flow_unit: Literal["SCCM", "SLPM", "SLPH"] | None = Field(
+        None, description="The unit on its display. Unset, a controller is asked for it."
+    )
+    standard_temperature_c: float = Field(
+        25.0, ge=0, le=30, description="The temperature of its standard litre, at 1013.25 hPa."
+    )
+    pressure_unit: str | None = Field(
+        None, description="The unit on its display, such as `psi`. Unset, there is no `pressure`."
+    )
+    controller: bool = Field(True, description="`false` for a meter, which has no set point.")
+    on_flow: float | None = Field(
+        None, gt=0, description="In `flow_unit`. Adds the channel `run`: this flow, or none."
+    )
+
+
+@dataclass(frozen=True)
+class _Poll:
+    numbers: list[float]
+    flags: list[str]
+
+
+class Alicat(Driver[AlicatSettings, TextBus[Any]]):
+    settings_type = AlicatSettings
+    bus_type = TextBus
+    _reported_unit: str | None = None
+    _may_be_streaming = False
+
+    @classmethod
+    def channels(cls, settings: AlicatSettings) -> Mapping[str, Channel]:
+        channels = {"flow": Channel("NL/h"), "temperature": Channel("°C")}
+        if settings.pressure_unit is not None:
+            channels["pressure"] = Channel(settings.pressure_unit)
+        if settings.controller:
+            channels["setpoint"] = Channel(writable=True)
+        if settings.controller and settings.on_flow is not None:
+            channels["run"] = Channel(writable=True, binary=True)
+        return channels
+
+    async def read(self, channels: Sequence[str]) -> Mapping[str, Reading]:
+        poll = await self._poll("")
+
+        def column(index: int, unit: str, overflow: str = "", factor: float = 1.0) -> Reading:
+            if overflow in poll.flags:
+                return bad(unit, "over_range")
+            if index >= len(poll.numbers):
+                return bad(unit, "not_a_controller")
+            return Reading(float(f"{poll.numbers[index] * factor:.9g}"), unit)
+
+        setpoint = column(4, "")
+        readings = {
+            "pressure": column(0, self.settings.pressure_unit or "", "POV"),
+            "temperature": column(1, "°C", "TOV"),
+            "setpoint": setpoint,
+            "run": setpoint if setpoint.value is None else Reading(int(setpoint.value > 0), ""),
+        }
+        if "flow" in channels:
+            factor = await self._normal_litres_an_hour()
+            flow = (
+                bad("NL/h", "set_flow_unit") if factor is None else column(3, "NL/h", "MOV", factor)
+            )
+            readings["flow"] = doubted(flow, "valve_held") if "HLD" in poll.flags else flow
+        return readings
+
+    async def write(self, channel: str, value: float, limit_s: float | None = None) -> None:
+        flow = value * (self.settings.on_flow or 0) if channel == "run" else value
+        if not 0 <= flow < 1e6:
+            raise DeviceError(f"a set point cannot be {flow:g}")
+        echoed = (await self._poll(f"S{flow:.3f}")).numbers[4:5]
+        if not (echoed and math.isclose(echoed[0], flow, rel_tol=0.01, abs_tol=0.006)):
+            raise RefusedError(
+                f"the set point is {echoed[0] if echoed else 'missing'}, not {flow:g}: is it in "
+                "range, and is the set point's source serial rather than analog?"
+            )
+
+    async def _normal_litres_an_hour(self) -> float | None:
+        """What one of the instrument's units of mass flow is, if that can be known."""
+        if self.settings.flow_unit is None and self._reported_unit is None:
+            try:
+                self._reported_unit = (await self._ask("LS", is_write=False)).split()[-1]
+            except (RefusedError, NoReplyError):
+                self._reported_unit = ""
+        factor = _LITRES_AN_HOUR.get(self.settings.flow_unit or self._reported_unit or "")
+        cooling = _ZERO_CELSIUS_K / (_ZERO_CELSIUS_K + self.settings.standard_temperature_c)
+        return factor and factor * cooling
+
+    async def _poll(self, command: str) -> _Poll:
+        line = await self._ask(command, is_write=bool(command))
+        # Four columns, then a controller's set point and any total, then the gas and the flags.
+        if not (
+            found := re.fullmatch(rf"((?:{_NUMBER} +){{4,6}})[A-Za-z]\S*((?: +[A-Z]{{3}})*)", line)
+        ):
+            raise GarbledError(f"not a poll line: {line!r}")
+        return _Poll([float(number) for number in found[1].split()], found[2].split())
+
+    async def _ask(self, command: str, is_write: bool) -> str:
+        unit = self.settings.unit_id
+
+        async def talk(conversation: Conversation) -> str:
+            if self._may_be_streaming or conversation.unprompted.count(b"\r") > 1:
+                conversation.send(f"@@={unit}")
+            conversation.send(unit + command)
+            try:
+                found = await conversation.match(rf"\?|{unit} +(\S.*)")
+            finally:
+                self._may_be_streaming = conversation.heard.count(b"\r") > 5
+            if found[0] == "?" or found[1] == "?":
+                raise RefusedError(f"unit {unit} refused {unit}{command}")
+            return found[1]
+
+        return await self.bus.converse(talk, unit, is_write=is_write)
+
+
+DRIVER = Alicat

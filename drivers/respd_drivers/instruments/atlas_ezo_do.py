@@ -1,0 +1,54 @@
+"""Atlas Scientific EZO-DO, in UART mode."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+from pydantic import Field
+
+from respd_drivers.base import Channel, DeviceSettings, Inspection, Reading, doubted
+from respd_drivers.instruments._atlas import NUMBER, EzoCircuit
+
+
+class EzoDoSettings(DeviceSettings):
+    temperature_c: float | None = Field(
+        None, ge=0, le=60, description="The liquid's temperature. Unset, the circuit assumes 20."
+    )
+    barometer_hpa: float = Field(1013.0, ge=500, le=1100, description="The air pressure.")
+    salinity_g_kg: float = Field(0.0, ge=0, le=45, description="The liquid's salinity.")
+
+
+class EzoDo(EzoCircuit[EzoDoSettings]):
+    settings_type = EzoDoSettings
+    kind = "DO"
+
+    @classmethod
+    def channels(cls, settings: EzoDoSettings) -> Mapping[str, Channel]:
+        return {"do": Channel("mg/L")}
+
+    def volatile_settings(self) -> Sequence[str]:
+        settings = self.settings
+        return (
+            f"T,{20 if settings.temperature_c is None else settings.temperature_c:g}",
+            f"P,{settings.barometer_hpa / 10:g}",
+            f"S,{settings.salinity_g_kg:g},ppt",
+        )
+
+    async def set_up(self) -> None:
+        # With mg/L on it comes first in a reading, whatever order this reply has.
+        if "mg" not in "".join(await self.command("O,?")).lower():
+            await self.command("O,mg,1")
+
+    async def read(self, channels: Sequence[str]) -> Mapping[str, Reading]:
+        found = await self.ask_for("R", rf"({NUMBER})(?:,{NUMBER})?")
+        reading = Reading(float(found[1]), "mg/L")
+        return {"do": doubted(reading, "supply_voltage") if self.supply_fault else reading}
+
+    async def inspect(self) -> Inspection:
+        inspection = await super().inspect()
+        if self.settings.temperature_c is not None:
+            return inspection
+        warning = "it assumes 20 °C, which is 2 % wrong per degree; set the device's temperature_c"
+        return replace(inspection, warnings=[warning])
+
+
+DRIVER = EzoDo

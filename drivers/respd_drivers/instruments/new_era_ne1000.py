@@ -1,0 +1,148 @@
+"""New Era NE-1000 syringe pumps."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from pydantic import Field
+
+from respd_drivers.base import (
+    Channel,
+    DeviceError,
+    DeviceSettings,
+    GarbledError,
+    NoReplyError,
+    Reading,
+    RefusedError,
+)
+from respd_drivers.buses.text import LONGEST_LINE_BYTES, Conversation, TextBus
+from respd_drivers.driver import Dispenser, Driver
+from respd_drivers.instruments._new_era import Reply, four_digits, packet, replies_in
+
+_ALARMS = {"R": "was reset", "S": "stalled", "T": "lost its link", "E": "has a program error"}
+_MILLILITRES = {"ML": 1.0, "UL": 0.001}
+_PAUSED, _STOPPED = "P", "S"
+
+
+class SyringePumpSettings(DeviceSettings):
+    address: int = Field(0, ge=0, le=99, description="Its address on the line.")
+    diameter_mm: float | None = Field(
+        None, ge=0.1, le=50, description="The syringe's inside diameter. Unset, as set on the pump."
+    )
+    flow_ml_min: float | None = Field(
+        None, ge=0.0001, le=200, description="The flow of a dose. Unset, as set on the pump."
+    )
+    safe_mode_s: int = Field(
+        10,
+        ge=0,
+        le=255,
+        description="The pump stops if it hears nothing for this long. 0 is never.",
+    )
+
+
+class SyringePump(Driver[SyringePumpSettings, TextBus[Any]], Dispenser):
+    settings_type = SyringePumpSettings
+    bus_type = TextBus
+    # Safe mode survives a power cut, so which mode the pump is in has to be found out.
+    _in_safe_mode = False
+    _mode_is_set = False
+    _was_reset = False
+
+    @classmethod
+    def channels(cls, settings: SyringePumpSettings) -> Mapping[str, Channel]:
+        return {"run": Channel(writable=True, binary=True)}
+
+    async def read(self, channels: Sequence[str]) -> Mapping[str, Reading]:
+        return {"run": Reading(int((await self.ask("DIS")).status not in (_PAUSED, _STOPPED)), "")}
+
+    async def write(self, channel: str, value: float, limit_s: float | None = None) -> None:
+        if value:
+            raise DeviceError("a syringe pump runs only for a dose")
+        # One stop only pauses, and the next start would finish the old dose.
+        if (await self.ask("STP", is_write=True)).status == _PAUSED:
+            await self.ask("STP", is_write=True)
+
+    async def arm(self, volume_ml: float) -> None:
+        settings = self.settings
+        if (await self.ask("DIS")).status == _PAUSED:
+            await self.ask("STP", is_write=True)
+        if not self._mode_is_set or self._in_safe_mode != bool(settings.safe_mode_s):
+            await self.ask(f"SAF{settings.safe_mode_s}")
+            self._in_safe_mode, self._mode_is_set = bool(settings.safe_mode_s), True
+        try:
+            if settings.diameter_mm is not None:
+                await self.ask(f"DIA{four_digits(settings.diameter_mm)}")
+            if (flow := settings.flow_ml_min) is not None:
+                rate = f"{four_digits(flow)}MM" if flow >= 1 else f"{four_digits(flow * 1000)}UM"
+                await self.ask(f"RAT{rate}")
+            # Whether a volume is in mL or µL depends on the syringe.
+            if (unit := (await self.ask("VOL")).data[-2:]) not in _MILLILITRES:
+                raise GarbledError(f"the pump's volume unit is {unit!r}")
+            volume = four_digits(volume_ml / _MILLILITRES[unit])
+        except ValueError as error:
+            raise RefusedError(str(error)) from None
+        self._was_reset = False
+        for command in (f"VOL{volume}", "DIRINF", "CLDINF"):
+            await self.ask(command)
+        if self._was_reset:
+            raise RefusedError("the pump was reset while it was being set up")
+
+    async def fire(self) -> None:
+        _accept("RUN", await self._send("RUN", is_write=True))
+
+    async def delivered_ml(self) -> float:
+        data = (await self.ask("DIS")).data
+        if self._was_reset:
+            raise DeviceError("the pump was reset during the dose")
+        if not (found := re.fullmatch(r"I(\d+\.?\d*)W[\d.]+(ML|UL)", data)):
+            raise GarbledError(f"the pump answered DIS with {data!r}")
+        return float(found[1]) * _MILLILITRES[found[2]]
+
+    async def ask(self, command: str, is_write: bool = False) -> Reply:
+        """Send a command that is harmless to repeat, and see it carried out."""
+        try:
+            reply = await self._send(command, is_write)
+        except NoReplyError:
+            self._in_safe_mode = not self._in_safe_mode
+            try:
+                reply = await self._send(command, is_write)
+            except NoReplyError:
+                self._in_safe_mode = self._mode_is_set and bool(self.settings.safe_mode_s)
+                raise
+        if reply.alarm:  # it is reported once, in place of carrying out the command
+            reply = await self._send(command, is_write)
+        if command == "STP" and reply.status == _STOPPED:
+            return reply
+        return _accept(command, reply)
+
+    async def _send(self, command: str, is_write: bool) -> Reply:
+        address = self.settings.address
+
+        def own(received: bytes) -> list[Reply]:
+            replies = [reply for reply in replies_in(received) if reply.address == address]
+            self._was_reset |= any(reply.alarm == "R" for reply in replies)
+            return replies
+
+        async def talk(conversation: Conversation) -> Reply:
+            own(conversation.unprompted)
+            sent, received = packet(f"{address}{command}", self._in_safe_mode), b""
+            conversation.send_bytes(sent)
+            while not (replies := own(received.replace(sent, b""))):
+                received = received[-LONGEST_LINE_BYTES:] + await conversation.receive_bytes()
+            self._in_safe_mode = replies[-1].in_safe_mode
+            return replies[-1]
+
+        return await self.bus.converse(talk, address, is_write=is_write)
+
+
+def _accept(command: str, reply: Reply) -> Reply:
+    if reply.alarm:
+        raise RefusedError(
+            f"the pump {_ALARMS.get(reply.alarm, 'has an alarm')}, and ignored {command}"
+        )
+    if reply.data.startswith("?"):
+        raise RefusedError(f"the pump answered {command} with {reply.data}")
+    return reply
+
+
+DRIVER = SyringePump

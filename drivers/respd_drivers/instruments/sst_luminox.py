@@ -1,0 +1,48 @@
+"""SST LuminOx, an oxygen sensor for gas, read from the stream that it sends by default."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from respd_drivers.base import Channel, DeviceSettings, Reading, bad
+from respd_drivers.buses.text import Conversation, TextBus
+from respd_drivers.driver import Driver
+
+_LINE = (
+    r"O (?P<ppo2>[\d.]+) T (?P<temperature>[-+][\d.]+) P (?P<pressure>.+) % (?P<o2>.+) e (\d{4})"
+)
+_UNITS = {"o2": "%O2", "ppo2": "hPa", "temperature": "°C", "pressure": "hPa"}
+_BETWEEN_LINES_S = 1.2
+
+
+class LuminOx(Driver[DeviceSettings, TextBus[Any]]):
+    settings_type = DeviceSettings
+    bus_type = TextBus
+    _heard_nothing = False
+
+    @classmethod
+    def channels(cls, settings: DeviceSettings) -> Mapping[str, Channel]:
+        return {name: Channel(unit) for name, unit in _UNITS.items()}
+
+    async def read(self, channels: Sequence[str]) -> Mapping[str, Reading]:
+        async def talk(conversation: Conversation) -> re.Match[str]:
+            if self._heard_nothing:  # another program may have switched the stream off
+                conversation.send("M 0", "\r\n")
+            self._heard_nothing = True
+            found = await conversation.match(_LINE)
+            self._heard_nothing = False
+            return found
+
+        line = await self.bus.converse(talk, busy_s=_BETWEEN_LINES_S)
+
+        def reading(name: str, unit: str) -> Reading:
+            if line[5] != "0000":
+                return bad(unit, "sensor_error")
+            if not re.fullmatch(r"[-+]?\d{1,4}(\.\d{1,3})?", line[name]):
+                return bad(unit, "not_measured")
+            return Reading(float(line[name]), unit)
+
+        return {name: reading(name, unit) for name, unit in _UNITS.items()}
+
+
+DRIVER = LuminOx
