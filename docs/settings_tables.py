@@ -20,7 +20,7 @@ def _default(field):
     if field.is_required():
         return "required"
     value = field.get_default(call_default_factory=True)
-    if value in (None, {}, []) or isinstance(value, BaseModel):
+    if value in (None, []) or isinstance(value, BaseModel | dict):
         return ""
     return f"`{json.dumps(value, ensure_ascii=False)}`"
 

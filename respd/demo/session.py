@@ -51,7 +51,7 @@ async def run_demo(
 
         clock = Clock(speed)
         config = _moved(scenario, folder, broker, speed)
-        places = await stack.enter_async_context(simulate(config, clock.elapsed))
+        places = await stack.enter_async_context(simulate(config, clock))
         buses = {name: bus.model_copy(update=places[name]) for name, bus in config.buses.items()}
         config = replace(config, buses=buses)
         on_ready(broker)

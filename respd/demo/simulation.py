@@ -6,6 +6,7 @@ from typing import Any
 
 from pydantic import BaseModel
 
+from respd.clock import Clock
 from respd.config import Config
 from respd.errors import InputError
 from respd.settings.validation import validate
@@ -19,7 +20,7 @@ def check_simulation(config: Config) -> None:
         validate(scenario_type(principle), table, f"simulation.{name}")
 
 
-def build_rig(config: Config, elapsed_s: Callable[[], float]) -> Rig:
+def build_rig(config: Config, elapsed_s: Callable[[], float], speed: float = 1.0) -> Rig:
     def dumped(tables: Mapping[str, BaseModel]) -> dict[str, Any]:
         return {name: table.model_dump(by_alias=True) for name, table in tables.items()}
 
@@ -31,16 +32,14 @@ def build_rig(config: Config, elapsed_s: Callable[[], float]) -> Rig:
         "respirometers": dumped({name: r.settings for name, r in config.respirometers.items()}),
         "simulation": config.simulation,
     }
-    return Rig(tables, elapsed_s)
+    return Rig(tables, elapsed_s, speed)
 
 
 @asynccontextmanager
-async def simulate(
-    config: Config, elapsed_s: Callable[[], float]
-) -> AsyncIterator[Mapping[str, Mapping[str, Any]]]:
+async def simulate(config: Config, clock: Clock) -> AsyncIterator[Mapping[str, Mapping[str, Any]]]:
     """Serve every bus, and yield for each the settings that say where."""
     try:
-        async with build_rig(config, elapsed_s).serve() as places:
+        async with build_rig(config, clock.elapsed, clock.speed).serve() as places:
             yield places
     except SimulationError as error:
         raise InputError(str(error)) from None

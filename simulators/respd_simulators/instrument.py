@@ -8,6 +8,7 @@ from typing import Any, Self
 
 from respd_simulators.wiring import Wiring
 
+# Returns `False` once the other end has gone.
 Send = Callable[[bytes], object]
 
 
@@ -36,18 +37,24 @@ class Instrument(ABC):
         self.faults = Faults()
         self.requests: list[bytes] = []
         self._busy_until = 0.0
+        self.power_up()
 
     @classmethod
     @abstractmethod
     def connect(cls, protocol: str, instruments: Sequence[Self], send: Send) -> Send:
         """Start a conversation with all instruments of a bus. Returns their ear."""
 
+    def power_up(self) -> None:
+        """Put whatever is volatile into its first state."""
+        return
+
     def power_cycle(self) -> None:
         """Lose power for a moment, so that every output drops."""
         for channel in self.wiring.written:
             self.wiring.write(channel, 0.0)
+        self.power_up()
 
-    def answer(self, request: bytes, reply: bytes, send: Send) -> None:
+    def answer(self, request: bytes, reply: bytes, send: Send, busy_s: float = 0.0) -> None:
         """Send a reply through whatever faults are set. Replies never overtake one another."""
         faults, loop = self.faults, asyncio.get_running_loop()
         self.requests = [*self.requests[-99:], request]
@@ -64,8 +71,10 @@ class Instrument(ABC):
         if faults.late_replies:
             faults.late_replies -= 1
             self._busy_until = max(self._busy_until, loop.time() + faults.late_by_s)
-        if self._busy_until > loop.time():
-            self._busy_until += 0.01
+        if busy_s or self._busy_until > loop.time():
+            self._busy_until = max(self._busy_until, loop.time()) + (
+                self.wiring.real_s(busy_s) or 0.01
+            )
             loop.call_at(self._busy_until, send, faults.stray_bytes + reply)
         else:
             send(faults.stray_bytes + reply)

@@ -1,8 +1,9 @@
 """The server's side of Modbus, written from the specification."""
 
+import math
 import struct
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Self
 
 from respd_simulators.instrument import Instrument, Send
@@ -24,6 +25,28 @@ def crc(data: bytes) -> bytes:
         for _ in range(8):
             remainder = remainder >> 1 ^ 0xA001 if remainder & 1 else remainder >> 1
     return remainder.to_bytes(2, "little")
+
+
+def words_of(value: float, kind: str, order: str = "ABCD") -> list[int]:
+    """The registers of a number. Like a counter, an integer that is too large wraps around."""
+    if kind == "float32":
+        bits = int.from_bytes(struct.pack(">f", value))
+    else:
+        bits = round(value) if math.isfinite(value) else -1
+    return shuffled([bits >> 16 & 0xFFFF, bits & 0xFFFF][-2 if "32" in kind else -1 :], order)
+
+
+def shuffled(words: Sequence[int], order: str) -> list[int]:
+    """Between the wire's order and most significant first, either way."""
+    if order in ("BADC", "DCBA"):
+        words = [word >> 8 | (word & 0xFF) << 8 for word in words]
+    return list(reversed(words) if order in ("CDAB", "DCBA") else words)
+
+
+def select(registers: Mapping[int, int], address: int, count: int) -> list[int]:
+    if any(place not in registers for place in range(address, address + count)):
+        raise RefusalError(ILLEGAL_ADDRESS)
+    return [registers[place] for place in range(address, address + count)]
 
 
 class ModbusInstrument(Instrument):

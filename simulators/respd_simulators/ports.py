@@ -29,9 +29,10 @@ class Line:
         """Join the line. Returns where to put bytes, and how to leave."""
         self._hang_ups.add(hang_up)
 
-        def send_while_joined(data: bytes) -> None:
-            if hang_up in self._hang_ups:
+        def send_while_joined(data: bytes) -> bool:
+            if joined := hang_up in self._hang_ups:
                 send(data)
+            return joined
 
         instruments = self._instruments
         hear: Send = lambda data: None  # noqa: E731

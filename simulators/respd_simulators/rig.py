@@ -36,13 +36,18 @@ def _instrument_type(device: str, driver: str) -> type[Instrument]:
 
 
 class Rig:
-    """`config` has the validated tables, with defaults. `now` counts simulated seconds from 0."""
+    """`config` has the validated tables, with defaults.
 
-    def __init__(self, config: Mapping[str, Tables], now: Callable[[], float]) -> None:
+    `now` counts simulated seconds from 0, at `speed` times the pace of the event loop.
+    """
+
+    def __init__(
+        self, config: Mapping[str, Tables], now: Callable[[], float], speed: float = 1.0
+    ) -> None:
         self._buses = config["buses"]
         self._now = now
         self.plants: dict[str, Plant[Any]] = {}
-        wirings = {name: Wiring(now) for name in config["devices"]}
+        wirings = {name: Wiring(now, speed) for name in config["devices"]}
         for name, table in config["respirometers"].items():
             plant_type = _plant_type(table["principle"])
             scenario = plant_type.scenario_type(**config["simulation"].get(name, {}))

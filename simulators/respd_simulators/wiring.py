@@ -1,5 +1,6 @@
 """Connects an instrument's channels to the plants, in the units that the instrument uses."""
 
+import asyncio
 from collections.abc import Callable
 from typing import Any
 
@@ -44,18 +45,25 @@ _PLAIN_LETTERS = str.maketrans("µμ³₂", "uu32", "°º -")
 class Wiring:
     """One instrument's terminals. A channel that is wired to nothing holds what was written."""
 
-    def __init__(self, now: Callable[[], float]) -> None:
+    def __init__(self, now: Callable[[], float], speed: float = 1.0) -> None:
         self.now = now
+        self._speed = speed
         self.roles: dict[str, list[tuple[Plant[Any], str]]] = {}
         self.written: dict[str, float] = {}
         # Values, in the instrument's unit, that a failed sensor gives whatever the plant does.
         self.stuck: dict[str, float] = {}
 
-    def read(self, channel: str, unit: str = "") -> float:
+    def real_s(self, simulated_s: float) -> float:
+        return simulated_s / self._speed
+
+    def after(self, simulated_s: float, action: Callable[[], object]) -> asyncio.TimerHandle:
+        return asyncio.get_running_loop().call_later(self.real_s(simulated_s), action)
+
+    def read(self, channel: str, unit: str = "", unwired: float = 0.0) -> float:
         if channel in self.stuck:
             return self.stuck[channel]
         if channel in self.written or channel not in self.roles:
-            return self.written.get(channel, 0.0)
+            return self.written.get(channel, unwired)
         plant, role = self.roles[channel][0]
         plant.advance(self.now())
         value, unit = plant.measure(role), unit.lower().translate(_PLAIN_LETTERS).replace("deg", "")
@@ -69,9 +77,13 @@ class Wiring:
             return value + 273.15 if unit == "k" else value * 1.8 + 32
         return value * _PER_PLANT_UNIT.get(unit, 1.0)
 
-    def write(self, channel: str, value: float, at_s: float | None = None) -> None:
-        """Set a channel now, or as of `at_s` for an instrument's own timer."""
+    def temperature_c(self) -> float:
+        """The temperature where the instrument is, whether or not that channel is wired."""
+        plants = [plant for wired in self.roles.values() for plant, _ in wired]
+        return self.read("temperature", "", plants[0].measure("temperature") if plants else 20.0)
+
+    def write(self, channel: str, value: float) -> None:
         self.written[channel] = value
         for plant, role in self.roles.get(channel, ()):
-            plant.advance(self.now() if at_s is None else at_s)
+            plant.advance(self.now())
             plant.outputs[role] = value

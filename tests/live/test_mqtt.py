@@ -26,7 +26,7 @@ respirometers.r1 = { poll_s = 2.0, stale_s = 2000.0 }
 @asynccontextmanager
 async def daemon(folder, port, keepalive_s=15):
     config, clock, stop = config_from(MINIMAL, folder, CHANGES), Clock(150), asyncio.Event()
-    async with simulate(config, clock.elapsed) as places:
+    async with simulate(config, clock) as places:
         config = replace(
             config,
             buses={"plc": config.buses["plc"].model_copy(update=places["plc"])},

@@ -13,7 +13,7 @@ def command(path: ConfigArgument) -> None:
     config = load_config(path)
 
     async def serve(stop: asyncio.Event) -> None:
-        async with simulate(config, Clock().elapsed) as places:
+        async with simulate(config, Clock()) as places:
             for name, place in places.items():
                 where = place.get("path") or f"{place['host']}:{place['port']}"
                 print_line(f"serving bus {name} ({config.buses[name].protocol}) at {where}")

@@ -1,11 +1,17 @@
 """A device with exactly the registers that its config table maps."""
 
-import math
 import struct
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from respd_simulators.modbus import ILLEGAL_ADDRESS, ModbusInstrument, RefusalError
+from respd_simulators.modbus import (
+    ILLEGAL_ADDRESS,
+    ModbusInstrument,
+    RefusalError,
+    select,
+    shuffled,
+    words_of,
+)
 
 Channel = Mapping[str, Any]
 
@@ -14,30 +20,17 @@ def _width(channel: Channel) -> int:
     return 2 if channel["table"] in ("input", "holding") and "32" in channel["type"] else 1
 
 
-def _shuffled(words: Sequence[int], order: str) -> list[int]:
-    """Between the wire's order and most significant first, either way."""
-    if order in ("BADC", "DCBA"):
-        words = [word >> 8 | (word & 0xFF) << 8 for word in words]
-    return list(reversed(words) if order in ("CDAB", "DCBA") else words)
-
-
 def _to_words(value: float, channel: Channel) -> list[int]:
     if channel["table"] in ("coil", "discrete"):
         return [int(bool(value))]
     number = (value - channel["offset"]) / channel["scale"]
-    if channel["type"] == "float32":
-        bits = int.from_bytes(struct.pack(">f", number))
-    else:
-        # Like a counter, an integer that is too large wraps around.
-        bits = round(number) if math.isfinite(number) else -1
-    words = [bits >> 16 & 0xFFFF, bits & 0xFFFF][-_width(channel) :]
-    return _shuffled(words, channel["order"])
+    return words_of(number, channel["type"], channel["order"])
 
 
 def _from_words(words: Sequence[int], channel: Channel) -> float:
     if channel["table"] == "coil":
         return words[0]
-    data = b"".join(word.to_bytes(2) for word in _shuffled(words, channel["order"]))
+    data = b"".join(word.to_bytes(2) for word in shuffled(words, channel["order"]))
     number = (
         struct.unpack(">f", data)[0]
         if channel["type"] == "float32"
@@ -52,9 +45,7 @@ class GenericDevice(ModbusInstrument):
         for name, channel in self._touched(table, address, count):
             value = self.wiring.read(name, channel["unit"])
             words.update(enumerate(_to_words(value, channel), channel["register"]))
-        if any(place not in words for place in range(address, address + count)):
-            raise RefusalError(ILLEGAL_ADDRESS)
-        return [words[place] for place in range(address, address + count)]
+        return select(words, address, count)
 
     def write(self, table: str, address: int, values: Sequence[int]) -> None:
         touched = dict(self._touched(table, address, len(values)))

@@ -1,0 +1,43 @@
+from collections import deque
+
+from respd_simulators.instruments._hamilton import ArcSensor, block
+
+_UNITS = {0x10: ("%vol", 20.9), 0x20: ("%sat", 100.0), 0x40: ("ug/L", 9090.0), 0x80: ("mg/L", 9.09)}
+
+
+class VisiFerm(ArcSensor):
+    """Its smoothing is off, unless `averaged` and `interval_s` are given the factory's 10 and 3."""
+
+    unit = 0x20
+    averaged = 1
+    interval_s = 1
+    cap_pct = 85.0
+    on_hold = False
+
+    def power_up(self) -> None:
+        self._recent: deque[float] = deque(maxlen=150)
+        self._due_s = 0.0
+
+    def block_at(self, address: int) -> list[int] | None:
+        if address == 2089:
+            status = self.status | (0x08 if self.on_hold else 0)
+            return block(self.unit, self._oxygen(), status, 0.0, 300.0)
+        return {
+            2087: block(0x8000F0),
+            3369: block(1, self.averaged, 1, 150),
+            3497: block(1, self.interval_s, 1, 300),
+            4735: block(int(self.on_hold) << 31, 0, 0, 0),
+            5471: block(self.cap_pct),
+        }.get(address)
+
+    def _oxygen(self) -> float:
+        now = self.wiring.now()
+        # A poll that is a little early still gets a new value.
+        if not self._recent or (now >= self._due_s - 0.5 and not self.on_hold):
+            self._recent.append(self.wiring.read("do", *_UNITS[self.unit]))
+            self._due_s = now + self.interval_s
+        window = list(self._recent)[-self.averaged :]
+        return sum(window) / len(window)
+
+
+INSTRUMENT = VisiFerm
