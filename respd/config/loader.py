@@ -2,6 +2,7 @@
 
 import tomllib
 from collections.abc import Callable, Collection, Mapping
+from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
@@ -12,6 +13,7 @@ from respd.errors import InputError, located, suggest
 from respd.principles import find_principle, principle_names
 from respd.settings.group import GroupSettings
 from respd.settings.outputs import OutputSettings
+from respd.settings.pumps import PumpSettings
 from respd.settings.validation import validate
 from respd_drivers.base import BusSettings, DeviceSettings
 from respd_drivers.catalog import bus_types, driver_names, driver_type
@@ -62,7 +64,8 @@ def parse_config(tables: Table, folder: Path) -> Config:
     buses = each("buses.", document.buses, lambda _, table, place: _bus(table, place, folder))
     devices = each("devices.", document.devices, lambda _, table, place: _device(table, place))
     outputs = each("outputs.", document.outputs, _output)
-    respirometers = each("respirometers.", document.respirometers, _respirometer)
+    pumps = each("pumps.", document.pumps, partial(_pump, document.respirometers))
+    respirometers = each("respirometers.", document.respirometers, partial(_respirometer, pumps))
     assays = each("assays.", document.assays, lambda _, table, place: _assay(table, place))
     if not problems:
         config = Config(
@@ -100,7 +103,10 @@ def _bus(table: Table, place: str, folder: Path) -> BusSettings:
 
 
 def _device(table: Table, place: str) -> DeviceSettings:
-    driver = driver_type(_kind(table, "driver", driver_names(), place))
+    try:
+        driver = driver_type(_kind(table, "driver", driver_names(), place))
+    except ImportError as error:
+        raise InputError(f"{place}.driver: {error}") from None
     settings: DeviceSettings = validate(driver.settings_type, table, place)
     return settings
 
@@ -112,9 +118,18 @@ def _output(name: str, table: Table, place: str) -> OutputSettings:
     return validate(OutputSettings, table, place)
 
 
-def _respirometer(name: str, table: Table, place: str) -> Respirometer:
+def _pump(respirometers: Collection[str], _: str, table: Table, place: str) -> PumpSettings:
+    pump = validate(PumpSettings, table, place)
+    _kind(table, "respirometer", respirometers, place)
+    return pump
+
+
+def _respirometer(
+    pumps: Mapping[str, PumpSettings], name: str, table: Table, place: str
+) -> Respirometer:
     principle = find_principle(_kind(table, "principle", principle_names(), place))
-    return Respirometer(name, principle, validate(principle.settings, table, place))
+    own_pumps = {label: pump for label, pump in pumps.items() if pump.respirometer == name}
+    return Respirometer(name, principle, validate(principle.settings, table, place), own_pumps)
 
 
 def _assay(table: Table, place: str) -> GroupSettings:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -13,6 +13,7 @@ from respd.principles import Input, Output, Principle
 from respd.settings.base import RespirometerSettings, Settings
 from respd.settings.group import GroupSettings
 from respd.settings.outputs import OutputSettings
+from respd.settings.pumps import PumpSettings
 from respd_drivers.base import BusSettings, Channel, DeviceSettings
 from respd_drivers.catalog import driver_type
 
@@ -56,6 +57,7 @@ class Document(Settings):
     buses: dict[Name, Table] = Field({})
     devices: dict[Name, Table] = Field({})
     outputs: dict[str, Table] = Field({})
+    pumps: dict[Name, Table] = Field({})
     respirometers: dict[Name, Table] = Field({})
     assays: dict[Name, Table] = Field({})
     simulation: dict[Name, Table] = Field({})
@@ -66,6 +68,12 @@ class Respirometer:
     name: str
     principle: Principle[Any]
     settings: RespirometerSettings
+    pumps: Mapping[str, PumpSettings] = field(default_factory=dict)
+
+    @property
+    def probes(self) -> list[str]:
+        """The roles that measure DO."""
+        return [role for role, signal in self.inputs.items() if signal.unit == "mg/L"]
 
     @property
     def inputs(self) -> dict[str, Input]:

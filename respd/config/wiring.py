@@ -1,5 +1,6 @@
 """Checks that a config's tables refer to one another correctly."""
 
+import math
 from collections.abc import Iterator, Mapping
 
 from respd.config.model import Config, Respirometer
@@ -21,9 +22,8 @@ def wiring_problems(config: Config) -> Iterator[str]:
     drivers_of: dict[str, str] = {}
     for respirometer in config.respirometers.values():
         yield from _signal_problems(respirometer, config, channels)
-        for role in respirometer.outputs:
-            place = f"respirometers.{respirometer.name}.signals.{role}"
-            channel = respirometer.settings.signals[role]
+        yield from _pump_problems(respirometer, config)
+        for place, channel in _switched(respirometer):
             if drivers_of.setdefault(channel, place) != place:
                 yield f"{place}: {channel!r} is already switched by {drivers_of[channel]}"
     for name in config.assays:
@@ -32,6 +32,28 @@ def wiring_problems(config: Config) -> Iterator[str]:
         yield from (f"assays.{name}.{problem}" for problem in config.new_assay(name).problems())
     for name in config.simulation.keys() - config.respirometers.keys():
         yield f"simulation.{name}: no such respirometer; {suggest(name, config.respirometers)}"
+
+
+def _switched(respirometer: Respirometer) -> Iterator[tuple[str, str]]:
+    """Each key that names an output to be switched, and that output."""
+    for role in respirometer.outputs:
+        yield (
+            f"respirometers.{respirometer.name}.signals.{role}",
+            respirometer.settings.signals[role],
+        )
+    for name, pump in respirometer.pumps.items():
+        yield f"pumps.{name}.output", pump.output
+
+
+def _pump_problems(respirometer: Respirometer, config: Config) -> Iterator[str]:
+    for name, pump in respirometer.pumps.items():
+        output = config.outputs.get(pump.output)
+        if name in respirometer.settings.signals:
+            yield f"pumps.{name}: {respirometer.name} has a signal of this name; choose another"
+        if output is None or output.safe:
+            yield f'pumps.{name}.output: this needs [outputs."{pump.output}"] with safe = false'
+        elif 60 * pump.max_dose_ml / pump.flow_ml_min > (output.max_on_s or math.inf):
+            yield f"pumps.{name}.max_dose_ml: this takes longer than max_on_s of {pump.output}"
 
 
 def _bus_problems(config: Config) -> Iterator[str]:

@@ -78,12 +78,12 @@ class OutputGuard:
         """The deadline has passed: refuse more of the same until the safe state is asked for."""
         self._outputs[name].used_up = True
 
-    def writing(self, name: str, value: float, now_s: float) -> None:
-        """A write is about to be sent. From here on it may have taken effect."""
+    def writing(self, name: str, value: float, now_s: float, for_s: float = math.inf) -> None:
+        """A write is about to be sent, to hold at most `for_s`. From now it may be in effect."""
         output = self._outputs[name]
         self.lose_track(name)
-        longest_s = output.limits.max_on_s or output.limits.max_off_s
-        if longest_s is not None and bool(value) != bool(output.limits.safe):
+        longest_s = min(for_s, output.limits.max_on_s or output.limits.max_off_s or math.inf)
+        if bool(value) != bool(output.limits.safe):
             output.deadline_s = min(output.deadline_s, now_s + longest_s)
 
     def confirm(self, name: str, value: float, now_s: float) -> None:

@@ -14,13 +14,13 @@ from respd.config import Config
 from respd.errors import RespdError
 from respd.mqtt.link import Link
 from respd.records import Record
-from respd.service.desk import OFFERS, Desk
+from respd.service.desk import Desk
+from respd.service.dosing import DOSE_UNITS
 from respd.service.following import Following
 from respd.service.hardware import Hardware
-from respd.service.inputs import Inputs
 from respd.service.outputs import Outputs
 from respd.service.reporter import Reporter
-from respd.service.runner import Runner
+from respd.service.station import OFFERS, Shared, Station
 from respd.store.database import claim_folder
 from respd.store.journal import Journal, open_journal
 from respd.tasks import background, race, wait_for_event
@@ -82,18 +82,12 @@ class Node:
         self._journal = journal
         self._link = Link(config.node, uuid.uuid4().hex, journal)
         self._link.retain("meta", _meta(config))
-        self._runners = {
-            name: Runner(
-                respirometer,
-                Inputs(respirometer, hardware, clock),
-                outputs,
-                Reporter(config.node, name, respirometer.settings, journal, self._link, clock),
-                journal,
-                estimator_thread,
-                clock,
-            )
-            for name, respirometer in config.respirometers.items()
-        }
+        self._hardware = hardware
+        shared = Shared(
+            config.node, hardware, outputs, journal, self._link, estimator_thread, clock
+        )
+        self._stations = {name: Station(r, shared) for name, r in config.respirometers.items()}
+        self._runners = [station.runner for station in self._stations.values()]
         self._followings = [
             Following(
                 name,
@@ -105,11 +99,11 @@ class Node:
             )
             for name in config.assays
         ]
-        self.desk = Desk(self._runners, journal, clock)
+        self.desk = Desk(self._stations, journal, clock)
 
     async def run(self, stop: asyncio.Event) -> None:
         """Cycle until `stop` is set or a part fails. Either way, outputs are then set safe."""
-        config, runners = self._config, self._runners.values()
+        config, runners = self._config, self._runners
         log.info("running", node=config.node, version=__version__, data_dir=str(config.data_dir))
         # These outlast the cycles, to deliver what the cycles leave behind.
         deliveries = [self._journal.run(), *(runner.estimation.run() for runner in runners)]
@@ -119,14 +113,16 @@ class Node:
         async with background(race(*deliveries)) as delivering:
             failure = asyncio.wait([delivering, self._output_watch], return_when="FIRST_COMPLETED")
             try:
-                await race(stop.wait(), failure, self.desk.run(), *(r.run() for r in runners))
+                stations = (station.run() for station in self._stations.values())
+                inspections = self._hardware.keep_inspecting()
+                await race(stop.wait(), failure, self.desk.run(), inspections, *stations)
             except Exception:
                 await self._shut_down()
                 raise
             await self._shut_down()
 
     async def _shut_down(self) -> None:
-        runners = self._runners.values()
+        runners = self._runners
         for runner in runners:
             runner.end_cycle()
         unsafe = await self._outputs.make_all_safe(_SAFE_WITHIN_S)
@@ -159,7 +155,8 @@ def _meta(config: Config) -> Record:
                     **{signal.column: signal.unit for signal in respirometer.inputs.values()},
                     **{signal.column: "" for signal in respirometer.outputs.values()},
                 },
-                "fields": dict(respirometer.principle.units),
+                "fields": {**respirometer.principle.units, **DOSE_UNITS},
+                "pumps": list(respirometer.pumps),
             }
             for name, respirometer in config.respirometers.items()
         },

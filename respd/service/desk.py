@@ -1,17 +1,15 @@
 """Takes commands, runs each at most once, and answers every one."""
 
 import asyncio
-from collections.abc import Awaitable, Callable, Mapping
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Mapping
 
 import structlog
 
 from respd.clock import Clock
-from respd.control.commands import Command, CommandError, CommandId, decode, parse
+from respd.control.commands import CommandError, CommandId, decode, parse
 from respd.errors import suggest
 from respd.records import Record
-from respd.service.runner import Runner
+from respd.service.station import OFFERS, Station
 from respd.store.database import CommandRow
 from respd.store.journal import Journal
 from respd.tasks import race
@@ -27,26 +25,6 @@ Answer = Callable[[Record], None]
 log = structlog.get_logger()
 
 
-@dataclass(frozen=True)
-class Offer:
-    """A command on offer. What `run` returns is added to the reply."""
-
-    summary: str
-    run: Callable[[Runner, Any], Awaitable[Record | None]]
-    form: type[Command] = Command
-
-
-async def _status(runner: Runner, _: Command) -> Record:
-    return runner.status()
-
-
-OFFERS = {
-    "start": Offer("Begin a new run, or resume a paused one.", lambda runner, _: runner.start()),
-    "stop": Offer("End the run and set outputs safe.", lambda runner, _: runner.stop()),
-    "pause": Offer("Set outputs safe, and keep the run.", lambda runner, _: runner.pause()),
-    "resume": Offer("Carry on with a paused run.", lambda runner, _: runner.resume()),
-    "status": Offer("Report the state and the active alarms.", _status),
-}
 _FORMS = {name: offer.form for name, offer in OFFERS.items()}
 
 
@@ -57,13 +35,14 @@ def _refusal(command_id: CommandId | None, error: CommandError) -> Record:
 class Desk:
     """Each respirometer takes its commands in order, and never waits for another."""
 
-    def __init__(self, runners: Mapping[str, Runner], journal: Journal, clock: Clock) -> None:
-        self._runners = runners
+    def __init__(self, stations: Mapping[str, Station], journal: Journal, clock: Clock) -> None:
+        self._stations = stations
         self._journal = journal
         self._clock = clock
         self._replies: dict[tuple[str, CommandId], Record] = {}
         self._queues = {
-            name: asyncio.Queue[tuple[CommandId, Record, Answer]](_MOST_WAITING) for name in runners
+            name: asyncio.Queue[tuple[CommandId, Record, Answer]](_MOST_WAITING)
+            for name in stations
         }
 
     async def recall(self) -> None:
@@ -75,8 +54,8 @@ class Desk:
         """Take a command for a respirometer. `answer` is called with its reply, now or later."""
         try:
             command_id, fields = decode(payload)
-            if name not in self._runners:
-                message = f"no respirometer {name!r}; {suggest(name, self._runners)}"
+            if name not in self._stations:
+                message = f"no respirometer {name!r}; {suggest(name, self._stations)}"
                 raise CommandError("unknown_respirometer", message, command_id)
             if retained and (name, command_id) not in self._replies:
                 message = "a retained command is never run; clear it, and send it without retain"
@@ -90,7 +69,7 @@ class Desk:
             self._queues[name].put_nowait((command_id, fields, answer))
 
     async def run(self) -> None:
-        await race(*(self._serve(name) for name in self._runners))
+        await race(*(self._serve(name) for name in self._stations))
 
     async def _serve(self, name: str) -> None:
         while True:
@@ -109,7 +88,7 @@ class Desk:
     async def _carry_out(self, name: str, command_id: CommandId, fields: Record) -> Record:
         try:
             command = parse(fields, _FORMS, self._clock.wall())
-            extra = await OFFERS[command.cmd].run(self._runners[name], command)
+            extra = await OFFERS[command.cmd].run(self._stations[name], command)
         except CommandError as error:
             log.warning("command refused", respirometer=name, error=error.code, cause=str(error))
             return _refusal(command_id, error)

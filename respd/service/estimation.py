@@ -14,6 +14,7 @@ from respd.config import Respirometer
 from respd.estimators.base import Estimator
 from respd.records import Alarm, Finding, Report, to_json, worst
 from respd.samples import Sample
+from respd.service.calibrations import Calibrations
 from respd.service.reporter import Reporter
 from respd.store.journal import Journal
 
@@ -36,8 +37,15 @@ class _Job:
 class _Worker:
     """The part that runs in the estimators' thread."""
 
-    def __init__(self, respirometer: Respirometer, run: int, memory: dict[str, Any] | None) -> None:
+    def __init__(
+        self,
+        respirometer: Respirometer,
+        calibrations: Calibrations,
+        run: int | None,
+        memory: dict[str, Any] | None,
+    ) -> None:
         self._respirometer = respirometer
+        self._calibrations = calibrations
         self.run = run
         self.memory = memory
         self._estimator: Estimator | None = None
@@ -70,7 +78,7 @@ class _Worker:
 
     def _estimate(self, job: _Job) -> list[Report]:
         if self._estimator is None:
-            self._estimator = self._respirometer.principle.estimator(self._respirometer.settings)
+            self._estimator = self._respirometer.principle.estimator(self._calibrations.settings())
             # A memory that cannot be restored must not fail every later attempt too.
             memory, self.memory = self.memory, None
             if memory is not None:
@@ -82,9 +90,9 @@ class _Worker:
             self.memory = json.loads(to_json(estimator.memory()))
         if any(isinstance(report, Finding) and report.type == "rate" for report in found):
             found = [*found, Alarm(job.time_s, "estimator_failed", False)]
-        return [self._with_doubts(report) for report in found]
+        return [self._annotated(report) for report in found]
 
-    def _with_doubts(self, report: Report) -> Report:
+    def _annotated(self, report: Report) -> Report:
         """A rate or a result rests on the samples since the one before it."""
         if isinstance(report, Alarm) or report.type == "event":
             return report
@@ -93,18 +101,18 @@ class _Worker:
             report.time_s,
         )
         doubts = [flag for flag, time_s in self._last_doubted_s.items() if time_s > since_s]
-        if not doubts:
-            return report
-        quality = worst([report.fields["quality"], "uncertain"])
-        flags = [*report.fields["flags"], *doubts]
-        return replace(report, fields={**report.fields, "quality": quality, "flags": flags})
+        fields = {**report.fields, "calibrations": self._calibrations.ids()}
+        if doubts:
+            fields["quality"] = worst([fields["quality"], "uncertain"])
+            fields["flags"] = [*fields["flags"], *doubts]
+        return replace(report, fields=fields)
 
 
 class Estimation:
     def __init__(
         self,
         respirometer: Respirometer,
-        run: int,
+        calibrations: Calibrations,
         reporter: Reporter,
         journal: Journal,
         thread: Executor,
@@ -115,8 +123,9 @@ class Estimation:
         self._key = f"estimator/{respirometer.name}"
         self._principle = respirometer.settings.principle
         saved = journal.state.get(self._key, {})
-        carries_on = (saved.get("principle"), saved.get("run")) == (self._principle, run)
-        self._worker = _Worker(respirometer, run, saved["memory"] if carries_on else None)
+        if saved.get("principle") != self._principle:
+            saved = {}
+        self._worker = _Worker(respirometer, calibrations, saved.get("run"), saved.get("memory"))
         self._jobs: list[_Job] = []
         self._has_jobs = asyncio.Event()
         self.idle = asyncio.Event()

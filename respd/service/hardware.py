@@ -1,19 +1,21 @@
 """The buses and devices of a config, read and written by channel name."""
 
 import asyncio
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
+from functools import partial
 
 import structlog
 
 from respd.config import Config
-from respd.physics.units import parse_unit
 from respd.tasks import race
-from respd_drivers.base import DeviceError, Reading
+from respd_drivers.base import DeviceError, Inspection, Reading
 from respd_drivers.catalog import bus_types, driver_type
+from respd_drivers.driver import Dispenser
 from respd_drivers.links import OpenLink
 
 _BUS_RESTART_S = 0.5
+_FIRST_INSPECTION_S, _INSPECTION_S = 5.0, 3600.0
 
 log = structlog.get_logger()
 
@@ -41,6 +43,8 @@ class Hardware:
         self.channels = config.channels()
         # Why a device did not answer its latest read.
         self.silent: dict[str, str] = {}
+        # What its latest inspection found wrong with a device's set-up.
+        self.warnings: dict[str, Sequence[str]] = {}
 
     async def run(self) -> None:
         await race(asyncio.Event().wait(), *(self._serve(name) for name in self._buses))
@@ -73,10 +77,51 @@ class Hardware:
         self.silent.pop(device, None)
         return by_channel
 
-    async def write(self, channel: str, value: float) -> None:
+    async def repair(self, readings: Mapping[str, Reading]) -> None:
+        """Let one device's driver put right what made its readings bad. The next poll shows."""
+        device = next(iter(readings)).partition(".")[0]
+        if device not in self.silent and any(r.value is None for r in readings.values()):
+            with suppress(DeviceError):
+                by_name = {name.partition(".")[2]: reading for name, reading in readings.items()}
+                await self._drivers[device].repair(by_name)
+
+    async def inspect(self, device: str) -> Inspection | None:
+        """What a device says about itself, if it will."""
+        try:
+            inspection = await self._drivers[device].inspect()
+        except DeviceError:
+            return None
+        except Exception:
+            log.exception("the driver failed", device=device)
+            return None
+        self.warnings[device] = inspection.warnings
+        return inspection
+
+    async def keep_inspecting(self) -> None:
+        due_at = dict.fromkeys(self._drivers, 0.0)
+        loop = asyncio.get_running_loop()
+        while True:
+            await asyncio.sleep(_FIRST_INSPECTION_S)
+            for device, due in due_at.items():
+                if loop.time() >= due and device not in self.silent:
+                    due_at[device] = loop.time() + _INSPECTION_S
+                    inspection = await self.inspect(device)
+                    if inspection and inspection.facts and not due:
+                        log.info("device", device=device, facts=dict(inspection.facts))
+
+    def dispenser(self, channel: str) -> Dispenser | None:
+        driver = self._drivers[channel.partition(".")[0]]
+        return driver if isinstance(driver, Dispenser) else None
+
+    def trace(self, show: Callable[[str, str, bytes], None]) -> None:
+        """Show every byte with its bus and direction. Call it before `run`."""
+        for name, bus in self._buses.items():
+            bus.tap = partial(show, name)
+
+    async def write(self, channel: str, value: float, limit_s: float | None = None) -> None:
         device, _, name = channel.partition(".")
         try:
-            await self._drivers[device].write(name, value)
+            await self._drivers[device].write(name, value, limit_s)
         except DeviceError:
             raise
         except Exception as error:
@@ -87,12 +132,3 @@ class Hardware:
     ) -> dict[str, Reading]:
         self.silent[device] = cause
         return {name: Reading(None, self.channels[name].unit, "bad", (flag,)) for name in channels}
-
-
-def in_standard_unit(reading: Reading) -> Reading:
-    unit = parse_unit(reading.unit)
-    if unit.standard == reading.unit:
-        return reading
-    # Twelve digits drop the binary noise that a conversion adds.
-    value = None if reading.value is None else float(f"{unit.to_standard(reading.value):.12g}")
-    return replace(reading, value=value, unit=unit.standard)

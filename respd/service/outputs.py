@@ -3,7 +3,7 @@
 import asyncio
 import math
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Awaitable, Callable, Iterable, Mapping
 from contextlib import suppress
 
 import structlog
@@ -17,6 +17,7 @@ from respd_drivers.base import DeviceError
 
 _RETRY_S = 0.25
 _READ_BACK_TOLERANCE = 1e-3
+_DEVICE_TIMER_LAG_S = 1.0
 
 log = structlog.get_logger()
 
@@ -38,6 +39,7 @@ class Outputs:
         self._writing = {name: asyncio.Lock() for name in limits}
         self._changed = {name: asyncio.Event() for name in limits}
         self._writes = Counter[str]()
+        self._dosing: set[str] = set()
         # Why an output is not known to be as it was set.
         self.problems: dict[str, str] = {}
         # Outputs that were found in the wrong state, until their user takes note.
@@ -65,6 +67,41 @@ class Outputs:
                     await self._write(name, value)
                     if self.guard.is_safe(name):
                         self.overran.discard(name)
+
+    def reads_back(self, name: str) -> bool:
+        return bool(self._limits[name].verify_s)
+
+    def why_not_on(self, name: str, for_s: float) -> str | None:
+        """What stands against switching an output on now, for that long."""
+        if not self.guard.is_safe(name):
+            return self.problems.get(name, f"{name} is not confirmed off")
+        if for_s > (longest_s := self._limits[name].max_on_s or math.inf):
+            return f"{name} would be on for {for_s:.1f} s, and max_on_s is {longest_s:g}"
+        refusal = self.guard.request(name, 1, self._clock.now())
+        return None if refusal is None else refusal.message
+
+    async def start_dose(
+        self, name: str, longest_s: float, start: Callable[[], Awaitable[None]]
+    ) -> DeviceError | None:
+        """Call `start` once, if the guard allows, and return how it failed, if it did.
+
+        Either way the output counts as on, and may go off by itself, until it is made safe.
+        """
+        async with self._writing[name]:
+            if refusal := self.why_not_on(name, 0):
+                raise OutputError(refusal)
+            self._writes[name] += 1
+            self._dosing.add(name)
+            self.guard.writing(name, 1, self._clock.now(), longest_s)
+            failure = None
+            try:
+                await start()
+            except DeviceError as error:
+                failure = error
+            finally:
+                self._changed[name].set()
+            self.guard.confirm(name, 1, self._clock.now())
+            return failure
 
     async def make_safe(self, names: Iterable[str]) -> list[str]:
         """Try once for each output, and say what went wrong. The watch then keeps trying."""
@@ -114,9 +151,17 @@ class Outputs:
 
     async def _write(self, name: str, value: float) -> None:
         self._writes[name] += 1
+        self._dosing.discard(name)
         self.guard.writing(name, value, self._clock.now())
+        # A device's own timer is set to follow the guard's, should the daemon or the bus die.
+        left_s = (
+            self.guard.deadline_s(name)
+            - self._clock.now()
+            + _DEVICE_TIMER_LAG_S * self._clock.speed
+        )
+        limit_s = left_s if value and not self._limits[name].safe and left_s < math.inf else None
         try:
-            await self._hardware.write(name, value)
+            await self._hardware.write(name, value, limit_s)
             if self._limits[name].verify_s:
                 found = await self._read_back(name)
                 if found is None or not _agrees(found, value):
@@ -166,7 +211,7 @@ class Outputs:
         while True:
             await asyncio.sleep(self._limits[name].verify_s / self._clock.speed)
             expected, writes = self.guard.value(name), self._writes[name]
-            if expected is None:
+            if expected is None or name in self._dosing:
                 continue
             found = await self._read_back(name)
             if found is not None and writes == self._writes[name] and not _agrees(found, expected):

@@ -2,8 +2,7 @@
 
 import asyncio
 import math
-from collections.abc import Collection
-from concurrent.futures import Executor
+from collections.abc import Collection, Iterable
 from typing import Literal
 
 import structlog
@@ -13,8 +12,9 @@ from respd.config import Respirometer
 from respd.control.commands import CommandError
 from respd.control.cycle import Cycle
 from respd.control.freshness import Freshness
-from respd.records import Alarm, Record, event, worst
+from respd.records import Alarm, event, worst
 from respd.samples import Sample
+from respd.service.dosing import Dosing
 from respd.service.estimation import Estimation
 from respd.service.inputs import Inputs, Poll
 from respd.service.outputs import OutputError, Outputs
@@ -29,6 +29,8 @@ HOLD_OFF_S = 10.0
 _ACTIONS = {
     "stale_signal": "Check the sensor, its cable and its bus. Cycling resumes by itself.",
     "output_fault": "Check the device and its bus, and that the rig is in a safe state.",
+    "pump_fault": "Check the pump and its bus. It takes no dose until it is confirmed off.",
+    "instrument_setup": "Change the instrument's set-up as the message says.",
     "output_limit": "Check why the phase takes so long, or raise the output's limit.",
     "cycle_failed": "Report this as a bug.",
     "storage_failed": "Free or repair the disk. Until then, data is held only in memory.",
@@ -43,14 +45,17 @@ class Runner:
         respirometer: Respirometer,
         inputs: Inputs,
         outputs: Outputs,
+        dosing: Dosing,
+        estimation: Estimation,
         reporter: Reporter,
         journal: Journal,
-        estimator_thread: Executor,
         clock: Clock,
     ) -> None:
         self._respirometer = respirometer
         self._inputs = inputs
         self._outputs = outputs
+        self._dosing = dosing
+        self.estimation = estimation
         self._reporter = reporter
         self._journal = journal
         self._clock = clock
@@ -58,6 +63,7 @@ class Runner:
         self._input_signals = respirometer.inputs
         self._output_signals = respirometer.outputs
         self._switches = {role: settings.signals[role] for role in self._output_signals}
+        self._all_outputs = [*self._switches.values(), *dosing.outputs]
         self._freshness = {
             role: Freshness(respirometer.stale_s, settings.frozen_s * s.keeps_moving, clock.now())
             for role, s in self._input_signals.items()
@@ -75,11 +81,7 @@ class Runner:
         self._run: int = saved["run"]
         if self._mode == "running" and not settings.autostart:
             self._mode = "paused" if self._run else "stopped"
-        self.estimation = Estimation(respirometer, self._run, reporter, journal, estimator_thread)
         self._announce("booted", f"the daemon started, with this respirometer {self._mode}")
-
-    def status(self) -> Record:
-        return {"state": self._reporter.state, "alarms": self._reporter.alarms}
 
     async def start(self) -> None:
         async with self._turn:
@@ -110,7 +112,7 @@ class Runner:
 
     def sign_off(self, unsafe: Collection[str]) -> None:
         """Leave a true state behind at exit. The mode stays, for the next start."""
-        if left := ", ".join(name for name in self._switches.values() if name in unsafe):
+        if left := ", ".join(name for name in self._all_outputs if name in unsafe):
             self._alarm("output_fault", f"{left} could not be set safe at exit")
         self._reporter.status(self._mode, "offline", self._run)
         self._reporter.report([event(self._clock.now(), "exited", "the daemon was shut down")])
@@ -129,9 +131,10 @@ class Runner:
     async def _halt(self, mode: Mode) -> None:
         async with self._turn:
             self.end_cycle()
+            self._dosing.abort()
             if mode != self._mode:
                 self._change_mode(mode, mode)
-            if problems := await self._outputs.make_safe(self._switches.values()):
+            if problems := await self._outputs.make_safe(self._all_outputs):
                 message = f"it is {mode}, but {'; '.join(problems)}. respd keeps trying."
                 raise CommandError("output_failed", message)
 
@@ -152,8 +155,10 @@ class Runner:
         return phase
 
     async def _step(self, poll: Poll) -> None:
-        stale, upset = self._stale_signals(poll), self._output_trouble()
+        stale, upset = self._stale_signals(poll), self._trouble_with(self._switches.values())
         self._alarm("stale_signal", stale)
+        self._alarm("pump_fault", self._trouble_with(self._dosing.outputs))
+        self._alarm("instrument_setup", self._inputs.warnings())
         self._alarm("storage_failed", self._journal.problem)
         if upset:
             await self._fail("output_fault", upset)
@@ -163,7 +168,7 @@ class Runner:
             self._alarm("output_fault", None)
         elif self._cycle is not None or self._may_begin(poll):
             await self._advance(poll)
-        overran = ", ".join(sorted(self._outputs.overran.intersection(self._switches.values())))
+        overran = ", ".join(sorted(self._outputs.overran.intersection(self._all_outputs)))
         self._alarm("output_limit", overran and f"{overran} reached its time limit")
         self._record(poll)
 
@@ -180,12 +185,9 @@ class Runner:
                 problems.append(f"{role} ({channel}) {freshness.problem}")
         return "; ".join(problems)
 
-    def _output_trouble(self) -> str:
+    def _trouble_with(self, names: Iterable[str]) -> str:
         outputs = self._outputs
-        troubles = [
-            outputs.upsets.pop(name, None) or outputs.problems.get(name)
-            for name in self._switches.values()
-        ]
+        troubles = [outputs.upsets.pop(name, None) or outputs.problems.get(name) for name in names]
         return "; ".join(trouble for trouble in troubles if trouble)
 
     def _may_begin(self, poll: Poll) -> bool:
@@ -200,7 +202,7 @@ class Runner:
             await self._outputs.settle(self._switches.values())
             if self._cycle is None:
                 self._cycle = self._respirometer.principle.cycle(self._respirometer.settings)
-            step = self._cycle.step(self._sample(poll))
+            step = self._cycle.step(_sample(poll.time_s, self._columns(poll)))
             self._reporter.report(step.reports)
             await self._outputs.apply({self._switches[r]: v for r, v in step.outputs.items()})
         except OutputError as error:
@@ -222,6 +224,8 @@ class Runner:
 
     async def _fall_back(self, *doubts: str) -> None:
         self._phase = "fault"
+        if self._mode == "running":
+            self._dosing.abort()
         if self._cycle is not None:
             self.end_cycle(*doubts)
             await self._outputs.make_safe(self._switches.values())
@@ -237,21 +241,21 @@ class Runner:
             columns[signal.column] = int(value) if value is not None and value in (0, 1) else value
         return columns
 
-    def _sample(self, poll: Poll) -> Sample:
-        columns = self._columns(poll).items()
-        return Sample(poll.time_s, {name: value for name, value in columns if value is not None})
-
     def _record(self, poll: Poll) -> None:
-        readings = poll.readings.items()
+        readings, columns = poll.readings.items(), self._columns(poll)
+        dosed_l, doubts = self._dosing.take_news()
+        if dosed_l:
+            columns["dose_l"] = dosed_l
         flags = [f"{role}_{flag}" for role, reading in readings for flag in reading.flags]
         quality = worst(reading.quality for _, reading in readings)
         status = {"phase": self._publish_status(), "quality": quality, "flags": flags}
-        self._reporter.sample(poll.time_s, {**self._columns(poll), **status})
+        self._reporter.sample(poll.time_s, {**columns, **status})
         if self._cycle is not None:
-            doubts = [
-                f"{role}_{flag}"
-                for role, reading in readings
-                if reading.quality == "uncertain"
-                for flag in reading.flags
-            ]
-            self.estimation.feed(self._run, self._sample(poll), doubts)
+            for role, reading in readings:
+                if reading.quality == "uncertain":
+                    doubts += [f"{role}_{flag}" for flag in reading.flags]
+            self.estimation.feed(self._run, _sample(poll.time_s, columns), doubts)
+
+
+def _sample(time_s: float, columns: dict[str, float | None]) -> Sample:
+    return Sample(time_s, {name: value for name, value in columns.items() if value is not None})

@@ -32,8 +32,9 @@ def stored_samples(config, respirometer):
 def write_samples_csv(config, respirometer, path):
     """The logged samples as a plain CSV, for `respd analyze`."""
     samples = stored_samples(config, respirometer)
-    columns = [name for name in samples[0] if name not in ("phase", "quality", "flags")]
-    rows = ([sample[name] for name in columns] for sample in samples)
+    names = dict.fromkeys(name for sample in samples for name in sample)
+    columns = [name for name in names if name not in ("phase", "quality", "flags")]
+    rows = ([sample.get(name) for name in columns] for sample in samples)
     lines = [columns, *(["" if cell is None else repr(cell) for cell in row] for row in rows)]
     path.write_text("".join(",".join(line) + "\n" for line in lines))
     return path

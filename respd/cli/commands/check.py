@@ -22,6 +22,8 @@ def command(path: ConfigArgument) -> None:
         settings = respirometer.settings
         signals = ", ".join(f"{role} = {channel}" for role, channel in settings.signals.items())
         print_line(f"  respirometer {name}: {settings.principle} with {signals}")
+        for label, pump in respirometer.pumps.items():
+            print_line(f"    pump {label}: {pump.output}, doses up to {pump.max_dose_ml:g} mL")
     for name, assay in config.assays.items():
         members = ", ".join(config.new_assay(name).members)
         print_line(f"  assay {name}: {assay.assay} over {members}")

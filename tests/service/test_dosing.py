@@ -1,0 +1,229 @@
+"""Doses through the whole daemon, by a relay and by both pumps that measure for themselves."""
+
+import asyncio
+import sqlite3
+
+import pytest
+
+from respd.store.database import Database
+from tests.support.configs import MINIMAL, config_from
+from tests.support.node import Bench, stored_samples
+from tests.support.virtual_time import run_virtual
+
+PUMPS = {
+    "relay": ("modbus-rtu", 'driver = "waveshare-relay", address = 1', "relay1", 30),
+    "atlas": ("serial", 'driver = "atlas-ezo-pmp"', "run", 105),
+    "syringe": ("serial", 'driver = "new-era-ne1000", flow_ml_min = 30', "run", 30),
+}
+each_pump = pytest.mark.parametrize("kind", PUMPS)
+
+
+class DosingBench(Bench):
+    def __init__(self, kind, folder):
+        protocol, device, channel, flow = PUMPS[kind]
+        changes = f"""
+            buses.second = {{ protocol = "{protocol}", path = "unused" }}
+            devices.p = {{ bus = "second", {device} }}
+            outputs."p.{channel}" = {{ safe = false, max_on_s = 100, min_rest_s = 5 }}
+            [pumps.feed]
+            output = "p.{channel}"
+            respirometer = "r1"
+            flow_ml_min = {flow}
+            max_dose_ml = 40
+        """
+        super().__init__(config_from(MINIMAL, folder, changes))
+        self.pump, self._ml_per_s = self.rig.instruments["p"], flow / 60
+        self.spells = []
+        write = self.pump.wiring.write
+        self.pump.wiring.write = lambda name, value: (write(name, value), self._note(value))
+
+    def _note(self, value):
+        if value and not self.is_pumping():
+            self.spells.append([self._loop.time(), None])
+        elif not value and self.is_pumping():
+            self.spells[-1][1] = self._loop.time()
+
+    def is_pumping(self):
+        return bool(self.spells) and self.spells[-1][1] is None
+
+    def pumped_ml(self):
+        """The true volume of each spell."""
+        return pytest.approx(
+            [(end - start) * self._ml_per_s for start, end in self.spells], abs=0.02
+        )
+
+    async def dose(self, volume_ml, **fields):
+        await asyncio.sleep(10)
+        return await self.command("r1", "dose", pump="feed", volume_ml=volume_ml, **fields)
+
+    async def result(self, count=1):
+        await self.until(lambda: len(self.records("result")) == count, 200, 1)
+        return self.records("result")[-1]
+
+
+@each_pump
+def test_a_dose_is_stored_first_delivered_once_and_logged_with_the_samples(tmp_path, kind):
+    async def scenario():
+        async with DosingBench(kind, tmp_path).running() as bench:
+            reply = await bench.dose(12.5, id="d1")
+            await bench.until(bench.is_pumping, 5, 0.001)
+            assert bench.events()[-1] == "dose_intended"
+            assert (await bench.command("r1", "dose", pump="feed", volume_ml=1))["error"] == "busy"
+            result = await bench.result()
+            assert await bench.dose(12.5, id="d1") == reply
+            await asyncio.sleep(60)
+        assert bench.pumped_ml() == [12.5]
+        assert (result["outcome"], result["quality"], result["command_id"]) == (
+            "delivered",
+            "good",
+            "d1",
+        )
+        assert result["volume_ml"] == pytest.approx(12.5, abs=0.02)
+        assert [s["dose_l"] for s in stored_samples(bench.config, "r1") if "dose_l" in s] == [
+            0.0125
+        ]
+        assert bench.events() == ["booted", "dose_intended", "exited"]
+
+    run_virtual(scenario())
+
+
+@pytest.mark.parametrize(
+    ("kind", "start", "outcome"),
+    [
+        ("relay", b"\x05\x02\x00", "unknown"),
+        ("atlas", b"D,20", "delivered"),
+        ("syringe", b"RUN", "delivered"),
+    ],
+)
+def test_a_dose_whose_reply_is_lost_goes_out_exactly_once(tmp_path, kind, start, outcome):
+    async def scenario():
+        async with DosingBench(kind, tmp_path).running() as bench:
+            starts, answer = [], bench.pump.answer
+
+            def lose_the_reply(request, *rest):
+                return starts.append(request) if start in request else answer(request, *rest)
+
+            bench.pump.answer = lose_the_reply
+            await bench.dose(20)
+            result = await bench.result()
+            await asyncio.sleep(120)
+            assert (len(starts), len(bench.spells), bench.is_pumping()) == (1, 1, False)
+            assert result["outcome"] == outcome
+            assert result["volume_ml"] == (None if outcome == "unknown" else 20)
+
+    run_virtual(scenario())
+
+
+@each_pump
+@pytest.mark.parametrize("cause", ["stop", "bad probe"])
+def test_a_dose_cut_short_reports_what_came_and_does_not_resume(tmp_path, kind, cause):
+    async def scenario():
+        async with DosingBench(kind, tmp_path).running() as bench:
+            await bench.dose(40)
+            await asyncio.sleep(8)
+            if cause == "stop":
+                assert (await bench.command("r1", "stop"))["ok"]
+            else:
+                bench.rig.instruments["io"].wiring.stuck["do"] = -999
+                await asyncio.sleep(4)
+            assert not bench.is_pumping()
+            first = await bench.result()
+            bench.rig.instruments["io"].wiring.stuck.clear()
+            await bench.dose(2)
+            await bench.result(2)
+            assert (first["outcome"], first["quality"]) == ("partial", "uncertain")
+            assert bench.pumped_ml() == [first["volume_ml"], 2]
+
+    run_virtual(scenario())
+
+
+@each_pump
+def test_a_power_cut_at_the_pump_makes_the_outcome_unknown(tmp_path, kind):
+    async def scenario():
+        async with DosingBench(kind, tmp_path).running() as bench:
+            await bench.dose(40)
+            await asyncio.sleep(8)
+            bench.pump.power_cycle()
+            result = await bench.result()
+            assert (result["outcome"], result["volume_ml"], len(bench.spells)) == (
+                "unknown",
+                None,
+                1,
+            )
+
+    run_virtual(scenario())
+
+
+@each_pump
+def test_after_a_crash_the_pump_stops_by_itself_and_the_dose_is_not_repeated(tmp_path, kind):
+    async def scenario():
+        bench = DosingBench(kind, tmp_path)
+        async with bench.running(crash=True):
+            reply = await bench.dose(20, id="d1")
+            await asyncio.sleep(3)
+        assert bench.is_pumping()
+        await asyncio.sleep(40)
+        assert not bench.is_pumping()
+        async with bench.running():
+            assert await bench.dose(20, id="d1") == reply
+            await asyncio.sleep(60)
+        assert [result["outcome"] for result in bench.records("result")] == ["unknown"]
+        assert len(bench.spells) == 1
+
+    run_virtual(scenario())
+
+
+def test_a_dose_that_cannot_be_stored_is_not_given(tmp_path, monkeypatch):
+    def full(self, batch):
+        raise sqlite3.OperationalError("database or disk is full")
+
+    async def scenario():
+        async with DosingBench("relay", tmp_path).running() as bench:
+            with monkeypatch.context() as patch:
+                patch.setattr(Database, "write", full)
+                await bench.dose(5)
+                await asyncio.sleep(30)
+            assert ((await bench.result())["outcome"], bench.spells) == ("not_delivered", [])
+
+    run_virtual(scenario())
+
+
+def test_refusals(tmp_path):
+    async def scenario():
+        async with DosingBench("relay", tmp_path).running() as bench:
+            assert "max_dose_ml is 40" in (await bench.dose(41))["message"]
+            assert "volume_ml: should be greater than 0" in (await bench.dose(-1))["message"]
+            misspelt = await bench.command("r1", "dose", pump="fead", volume_ml=1)
+            assert "did you mean 'feed'" in misspelt["message"]
+            await bench.dose(1)
+            await bench.result()
+            too_soon = await bench.command("r1", "dose", pump="feed", volume_ml=1)
+            assert (too_soon["error"], "must rest" in too_soon["message"]) == (
+                "guard_refused",
+                True,
+            )
+
+    run_virtual(scenario())
+
+
+def test_a_pump_calibration_corrects_later_doses_and_is_named_in_their_results(tmp_path):
+    async def scenario():
+        async with DosingBench("relay", tmp_path).running() as bench:
+
+            def calibrate(step, **fields):
+                return bench.command("r1", "calibrate", target="feed", step=step, **fields)
+
+            await bench.command("r1", "pause")
+            await calibrate("begin")
+            assert (await calibrate("measured", volume_ml=8))["error"] == "wrong_mode"
+            await bench.dose(10)
+            await bench.result()
+            await calibrate("measured", volume_ml=8)
+            applied = await calibrate("apply")
+            await bench.dose(10)
+            result = await bench.result(3)
+        assert bench.pumped_ml() == [10, 12.5]  # by the nominal flow, of which 80 % comes
+        assert result["volume_ml"] == pytest.approx(10, abs=0.02)
+        assert result["calibrations"] == [applied["calibration"]]
+
+    run_virtual(scenario())
