@@ -29,7 +29,8 @@ _LEAST_TO_TELL_NOISE = 12
 _RANGE_OF_NOISE = 6.0
 _MOST_POINTS = 600
 _WIDENINGS = (1.5, 2.0, 2.5, 3.0)
-_AGREES_WITHIN_SD = 3.0
+_AGREES_WITHIN_SD = 2.0
+_CLEAR_OF_ZERO_SD = 3.0
 _GREATEST_SCATTER = 0.05
 _GREATEST_RSD = 0.1
 
@@ -60,7 +61,7 @@ def evaluate_sma(curve: MethaneCurve, vss_g: float, settings: SmaSettings) -> Re
     if _is_noise(points.methane):
         return _nothing("no_methane")
     steepest = _steepest(points, share)
-    if steepest is None or steepest.slope <= _AGREES_WITHIN_SD * steepest.sd:
+    if steepest is None or steepest.slope <= _CLEAR_OF_ZERO_SD * steepest.sd:
         return _nothing("no_methane")
     # The steepest of many noisy stretches is too steep. A wider one that agrees is less so.
     best = steepest
@@ -76,6 +77,7 @@ def evaluate_sma(curve: MethaneCurve, vss_g: float, settings: SmaSettings) -> Re
     checks = {
         "few_readings": best.last - best.first + 1 < _FEW_POINTS,
         "not_linear": best.residuals.std() > _GREATEST_SCATTER * rise,
+        "imprecise": sd > _GREATEST_RSD * best.slope,
         "still_accelerating": time_d[best.last] == curve.end_d and best is steepest,
     }
     per_nml_d = 1 / (METHANE_NML_PER_G_COD * vss_g)

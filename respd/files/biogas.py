@@ -9,6 +9,7 @@ import numpy as np
 from respd.assays.biogas import Conditions, GasBalance, methane_curve, vented_bottle
 from respd.assays.methane import MethaneCurve
 from respd.errors import InputError
+from respd.estimators.anaerobic.estimator import FLAGS_OF_THE_TOTAL
 from respd.files.column import Column
 from respd.files.sheet import BOTTLE, GROUP, PRESSURE, TEMPERATURE, Role, Sheet, filled, fraction
 from respd.files.table import Table, listed
@@ -40,7 +41,7 @@ _LEAST_SHARE_OF_BAROMETER = 0.75
 _SHORTEST_VENTING_D = 10 / 1440
 _RISES_THAT_LOOK_CUMULATIVE = 5
 _QUANTITY = re.compile(r"methan|ch4|gas|vol|pres|flow|(?<![a-z])ml\b", re.IGNORECASE)
-_DATE = re.compile(r":|\d[./-]\d+[./-]\d")
+_START_WITHIN_HPA = 50.0
 _RESET_NML = 20.0
 _DILUTED_SHARE = 0.3
 # Two analyses, each with its error, may add up to a little over 1.
@@ -91,8 +92,8 @@ class BiogasTables:
         elif not sheet.find("bottle"):
             _add(self._readings, self._wide(sheet), "readings")
         elif sheet.find("methane_fraction"):
-            if _DATE.search((times := sheet.time_column()).cells[0]):
-                raise times.error(0, "is a date: give analyses in days of the test")
+            if sheet.is_dated():
+                raise sheet.time_column().error(0, "is a date: give analyses in days of the test")
             _add(self._analyses, sheet.bottles(), "analyses")
             return
         elif not is_set_up:
@@ -142,6 +143,7 @@ class BiogasTables:
             raise InputError(f"{rows.source}: bottle {name!r} has no readings")
         read = np.flatnonzero(~np.isnan(values))
         sheet, time_d, values = rows.rows(read.tolist()), time_d[read], values[read]
+        sheet.require_start(role, role != "pressure" and values[0] != 0)
         steps = _steps(sheet.column(role), time_d, values) if is_total else values
         if role == "methane":
             curve, gas_nml = methane_curve(time_d, np.cumsum(steps)), None
@@ -150,7 +152,8 @@ class BiogasTables:
             curve = self._methane(name, self._analyses.get(name, rows), balance)
             gas_nml = balance.total_nml
         flags = [*curve.flags, *["reading_missing"] * bool(lost)]
-        if (quality := sheet.table.find("quality")) and quality.texts()[-1] != "good":
+        own = sheet.table.find("flags")
+        if own and any(flag in own.cells[-1] for flag in FLAGS_OF_THE_TOTAL):
             flags.append("meter_uncertain")
         return BottleGas(replace(curve, flags=tuple(flags)), gas_nml)
 
@@ -179,6 +182,7 @@ class BiogasTables:
         air = conditions.barometer_hpa
         is_gauge = self._settings.pressure_reference == "gauge"
         before = readings + air * is_gauge
+        sheet.require_start("pressure", before[0] > air[0] + _START_WITHIN_HPA)
         # A bottle is not vented as it is closed.
         after = np.where(time_d == 0, before, air)
         if (residual := sheet.optional("residual")) is not None:

@@ -1,5 +1,6 @@
 """An assay's table, whose rows belong to bottles and whose columns are known by name."""
 
+import re
 import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -19,6 +20,8 @@ from respd.samples import Floats
 
 # No assay on bottles is this brief, so such times were meant in another unit.
 _SHORTEST_S = 1800
+_LONGEST_S = 3653 * DAY_S
+_DATE = re.compile(r":|\d[./-]\d+[./-]\d")
 _SLACK = 1e-9
 # Loggers write numbers beyond this for a failed reading.
 _HUGE = 1e9
@@ -171,6 +174,15 @@ class Sheet:
             self.table.column(name) if (name := self._time_name()) else find_time_column(self.table)
         )
 
+    def is_dated(self) -> bool:
+        """Dates and clock times do not say when the test began, so they count from the first."""
+        return bool(_DATE.search(self.time_column().cells[0]))
+
+    def require_start(self, role: str, has_begun: bool) -> None:
+        if has_begun and self.is_dated():
+            reason = "is later than the start: with dates, add a row for when the bottle was closed"
+            raise self.column(role).error(0, reason)
+
     def days(self) -> Floats:
         """The times of one bottle's rows, which must rise."""
         reading, heading = self.reading, self.time_column().heading
@@ -179,6 +191,7 @@ class Sheet:
         faults = {
             "is no time, but each reading needs one": np.isnan(time_s),
             "is before the start of the test": time_s < 0,
+            "is over ten years: times count from the start of the test": time_s > _LONGEST_S,
             "repeats this bottle's time before it": np.diff(time_s, prepend=-1) == 0,
         }
         for reason, rows in faults.items():

@@ -1,10 +1,13 @@
 """The settings that every respirometer has."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
 from respd.physics.gas import STANDARD_PRESSURE_HPA
+
+# A name that may be all digits, which `--set` would otherwise pass on as a number.
+Label = Annotated[str, Field(strict=False, coerce_numbers_to_str=True)]
 
 
 class Settings(BaseModel):

@@ -4,7 +4,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from respd.settings.base import Settings
+from respd.settings.base import Label, Settings
 
 
 class BmpSettings(Settings):
@@ -14,10 +14,10 @@ class BmpSettings(Settings):
     until: Literal["end", "stop"] = Field(
         "end", description="`stop` gives each group's yield on the day it met the stop rule."
     )
-    blank: str | None = Field(
+    blank: Label | None = Field(
         None, description="The group with inoculum only. By default, the bottles without substrate."
     )
-    control: str | None = Field(
+    control: Label | None = Field(
         None,
         description="The cellulose group. By default the one named `cellulose`, `cellu` or `cel`.",
     )

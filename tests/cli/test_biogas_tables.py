@@ -32,6 +32,8 @@ def assay(respd, tmp_path):
         (["bottle,time_d,volume_l | b,10,0.05 | s,4,0.5 | s,10,0.2", SET_UP], SCRUBBED),
         (["bottle,time_d,gas_nml,methane_fraction (%) | b,10,100,50 | s,10,1000,70", SET_UP], []),
         ([READINGS.replace("bottle", "Flask"), SET_UP], ["--column", "bottle=Flask"]),
+        (["date,b,s | 2026-03-01,0,0 | 2026-03-11,50,700", SET_UP], []),
+        ([READINGS, SET_UP.replace("seed", "1")], sets(blank=1)),
         ([READINGS + " | x,1,1", SET_UP], ["--exclude", "x"]),
         ([READINGS, SET_UP.replace("_vs_", "_cod_")], sets(basis="cod")),
         (
@@ -50,12 +52,16 @@ def test_forms_of_one_test(assay, tables, options):
 
 
 def test_the_daemons_records(assay):
-    def rate(seq, name, elapsed_s, methane_nml, quality="good"):
+    def rate(seq, name, elapsed_s, methane_nml, flags=()):
         fields = {"elapsed_s": elapsed_s, "gas_nml": 2 * methane_nml, "methane_nml": methane_nml}
         label = {"type": "rate", "seq": seq, "respirometer": name, "time": "2026-01-01T00:00:00Z"}
-        return json.dumps(label | fields | {"quality": quality})
+        return json.dumps(label | fields | {"flags": flags})
 
-    lines = [rate(1, "b", 864000, 50), rate(2, "s", 864000, 700, "uncertain"), '{"type": "event"}']
+    lines = [
+        rate(1, "b", 864000, 50),
+        rate(2, "s", 864000, 700, ["gas_unmeasured"]),
+        '{"type": "event"}',
+    ]
     [result] = assay("bmp", "\n".join([*lines, lines[0]]), SET_UP).records()
     assert result["bmp_nml_g"] == 300
     assert "meter_uncertain" in result["flags"]
@@ -114,6 +120,8 @@ def test_lost_gas_is_flagged(assay):
         (["time_d,methane_nml | 1,400 | 2,30"], [], "was the counter reset?"),
         (["time_d,methane_ml | 1,400"], [], "what is in 'methane_ml'?"),
         (["time,methane_nml | 1,400 | 30,500"], [], "give --time-unit"),
+        (["time_s,methane_nml | 1800000000,400"], [], "times count from the start"),
+        (["date,methane_nml | 2026-03-01,40 | 2026-03-09,90"], [], "when the bottle was closed"),
         (["time_d,pres | 1,1200"], SCRUBBED, "--unit pressure=hPa"),
         (["time_d,pressure_hpa | 1,1200"], SCRUBBED, "has no headspace"),
         (["time_d,pressure_hpa | 1,200"], SCRUBBED, "pressure_reference=gauge"),

@@ -30,6 +30,11 @@ def test_35_nml_a_day_on_800_mg_is_0_125(sma, day):
     assert result["quality"] == "good"
 
 
+def test_a_smooth_curve_gives_nearly_its_tangent(sma):
+    gompertz = 100 * np.exp(-np.exp(35 * np.e / 100 * (1.5 - DAYS) + 1))
+    assert 0.975 < sma(DAYS, gompertz)["sma_g_cod_g_d"] / 0.125 < 1
+
+
 def test_daily_readings_are_few(sma):
     result = sma(np.arange(7.0), textbook(np.arange(7.0)))
     assert (result["sma_g_cod_g_d"], result["flags"]) == (pytest.approx(0.125), ["few_readings"])
