@@ -1,0 +1,1 @@
+"""Biochemical oxygen demand from dilution bottles, pressure heads and BOD curves."""

@@ -1,0 +1,59 @@
+"""What the BOD methods share: their fields, and the glucose and glutamic acid check."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from respd.assays.verdict import verdict
+from respd.errors import InputError, suggest
+from respd.records import Record
+from respd.settings.bod import BodSettings
+
+UNITS = {
+    "bod_mg_l": "mg/L",
+    "bod_at_least_mg_l": "mg/L",
+    "bod_at_most_mg_l": "mg/L",
+    "day": "d",
+    "bod_u_mg_l": "mg/L",
+    "k_per_d": "1/d",
+    "bod_slow_mg_l": "mg/L",
+    "k_slow_per_d": "1/d",
+    "replicates": "",
+}
+
+# Below this, oxygen limits the organisms and the demand is understated.
+LEAST_DO_MG_L = 1.0
+LEAST_DEPLETION_MG_L = 2.0
+
+_BAD = ("control_failed",)
+_CONTROL_DAY = 5
+_CONTROL_MG_L = (170.0, 230.0)
+
+
+def find_control(names: Iterable[str], settings: BodSettings) -> str | None:
+    names = list(names)
+    for key, name in (("blank", settings.blank), ("control", settings.control)):
+        if name is not None and name not in names:
+            raise InputError(f"{key}: nothing is named {name!r}; {suggest(name, names)}")
+    return settings.control or next((name for name in names if name.casefold() == "gga"), None)
+
+
+def judged(
+    results: Mapping[str, Mapping[str, Any]], label: str, settings: BodSettings, control: str | None
+) -> list[Record]:
+    """Results by name, each with its raw `flags`, as records that carry the control's outcome."""
+    validated, shared = None, []
+    if control is not None:
+        standard = results.get(control, {})
+        value = standard.get("bod_mg_l") if settings.day == _CONTROL_DAY else None
+        if value is not None:
+            validated = bool(_CONTROL_MG_L[0] <= value <= _CONTROL_MG_L[1])
+        shared = {None: ["control_unjudged"], False: ["control_failed"], True: []}[validated]
+    records = []
+    for name, fields in results.items():
+        record = {"assay": "bod", label: name, **fields, "day": settings.day}
+        record |= {"control": name == control, "validated": validated}
+        record |= verdict([*record.pop("flags"), *shared], _BAD)
+        if record["bod_mg_l"] is None and record.get("bod_u_mg_l") is None:
+            record["quality"] = "bad"
+        records.append(record)
+    return records

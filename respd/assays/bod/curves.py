@@ -1,0 +1,142 @@
+"""BOD against time: the blank, the dilution, the value on a day and the ultimate BOD."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from respd.assays.bod.checks import LEAST_DEPLETION_MG_L, LEAST_DO_MG_L, find_control, judged
+from respd.assays.first_order import FirstOrderFit, fit_first_order
+from respd.records import Record
+from respd.samples import Floats
+from respd.settings.bod import BodSettings
+
+# A reading this near to the day stands for it: the usual allowance is 6 h in 5 d.
+_DAY_ALLOWANCE = 0.05
+_LEAST_SHARE_SEEN = 0.7
+_GREATEST_RSD = 0.25
+_CLEAR_OF_ZERO = 5.0
+_MISFIT_REDUNDANCY = 5.0
+_MISFIT_SHARE = 0.02
+_NO_FIT = dict.fromkeys(("bod_u_mg_l", "bod_u_sd", "k_per_d", "k_sd"))
+
+
+@dataclass(frozen=True)
+class Uptake:
+    """Oxygen used per litre in a bottle. A bottle that gave nothing usable has no times."""
+
+    time_d: Floats
+    mg_l: Floats
+    # Of one value. None where only the scatter about a fit can tell.
+    sd_mg_l: float | None = None
+    flags: tuple[str, ...] = ()
+    sample_fraction: float = 1.0
+
+    def until(self, day: float, flag: str) -> "Uptake":
+        kept = self.time_d < day
+        if kept.all():
+            return self
+        flags = (*self.flags, flag)
+        return replace(self, time_d=self.time_d[kept], mg_l=self.mg_l[kept], flags=flags)
+
+    def at(self, time_d: Floats) -> Floats:
+        later = self.time_d > 0
+        return np.interp(time_d, np.r_[0.0, self.time_d[later]], np.r_[0.0, self.mg_l[later]])
+
+
+def uptake_from_do(time_d: Floats, do_mg_l: Floats, settings: BodSettings) -> Uptake:
+    """A closed, full bottle, whose first reading is its start."""
+    used = do_mg_l[0] - do_mg_l
+    flags = ("depletion_low",) * bool(used.max() < LEAST_DEPLETION_MG_L)
+    uptake = Uptake(time_d - time_d[0], used, math.sqrt(2) * settings.do_sd_mg_l, flags)
+    starved_d = uptake.time_d[do_mg_l < LEAST_DO_MG_L].min(initial=math.inf)
+    return uptake.until(starved_d, "oxygen_depleted")
+
+
+def evaluate_curves(bottles: Mapping[str, Uptake], settings: BodSettings) -> list[Record]:
+    """The fields of a result for each bottle but the blanks."""
+    control = find_control(bottles, settings)
+    samples = {n: u for n, u in bottles.items() if n != settings.blank and u.sample_fraction > 0}
+    blanks = [uptake for name, uptake in bottles.items() if name not in samples]
+    results = {name: _fields(_of_sample(u, blanks), settings) for name, u in samples.items()}
+    return judged(results, "bottle", settings, control)
+
+
+def _of_sample(uptake: Uptake, blanks: list[Uptake]) -> Uptake:
+    mg_l, sd, flags = uptake.mg_l, uptake.sd_mg_l, uptake.flags
+    if blanks:
+        end_d = min(blank.time_d.max(initial=0) for blank in blanks)
+        uptake = uptake.until(end_d * (1 + _DAY_ALLOWANCE), "blank_ended")
+        mg_l = uptake.mg_l - np.mean([blank.at(uptake.time_d) for blank in blanks], axis=0)
+        of_blanks = math.hypot(*(blank.sd_mg_l or 0 for blank in blanks)) / len(blanks)
+        sd = sd and math.hypot(sd, of_blanks)
+        doubted = any(set(blank.flags) - {"depletion_low"} for blank in blanks)
+        flags = (*uptake.flags, *["blank_uncertain"] * doubted)
+    elif uptake.sample_fraction < 1:
+        flags = (*flags, "no_blank")
+    share = uptake.sample_fraction
+    return Uptake(uptake.time_d, mg_l / share, sd and sd / share, flags)
+
+
+def _fields(uptake: Uptake, settings: BodSettings) -> dict[str, Any]:
+    flags = list(uptake.flags)
+    if not uptake.time_d.size:
+        return {"bod_mg_l": None, "bod_sd": None, **_NO_FIT, "flags": flags}
+    fit = fit_first_order(uptake.time_d, uptake.mg_l)
+    if settings.terms != 1:
+        double = fit_first_order(uptake.time_d, uptake.mg_l, terms=2)
+        is_forced = settings.terms == 2
+        if double and fit and (double.resolved if is_forced else double.improves_on(fit)):
+            fit = double
+        elif is_forced:
+            flags.append("one_term_only")
+    value = sd = None
+    if uptake.time_d[-1] >= settings.day * (1 - _DAY_ALLOWANCE):
+        value = float(uptake.at(np.array([settings.day]))[0])
+        sd = uptake.sd_mg_l or (fit and math.sqrt(fit.rss / (fit.points - len(fit.parameters))))
+        flags += ["negative"] * (value < -2 * (sd or 0))
+    else:
+        flags.append("too_short")
+    fields = {"bod_mg_l": value, "bod_sd": sd}
+    # Every value counts from the first reading, so that reading's error does not average out.
+    zero_sd = (uptake.sd_mg_l or 0) / math.sqrt(2)
+    if fit and fit.plateau()[0] < _CLEAR_OF_ZERO * zero_sd:
+        fit = None
+    if fit and fit.resolved:
+        return fields | _ultimate(fit, zero_sd) | {"flags": flags + _doubts(fit, uptake)}
+    return fields | _NO_FIT | {"flags": [*flags, _why_no_fit(fit, uptake)]}
+
+
+def _ultimate(fit: FirstOrderFit, zero_sd: float) -> dict[str, Any]:
+    (plateau, sd), (k, k_sd) = fit.plateau(), fit.k()
+    estimates = {
+        ("bod_u_mg_l", "bod_u_sd"): (plateau, math.hypot(sd, zero_sd)),
+        ("k_per_d", "k_sd"): (k, math.hypot(k_sd, 2 * k * zero_sd / fit.amount()[0])),
+    }
+    if fit.terms == 2:
+        estimates["bod_slow_mg_l", "bod_slow_sd"] = fit.amount(1)
+        estimates["k_slow_per_d", "k_slow_sd"] = fit.k(1)
+    fields = dict(cell for row in estimates.items() for cell in zip(*row, strict=True))
+    return {**fields, "terms": fit.terms, "rss": fit.rss}
+
+
+def _doubts(fit: FirstOrderFit, uptake: Uptake) -> list[str]:
+    plateau, sd = fit.plateau()
+    scatter = math.sqrt(fit.rss / fit.points)
+    checks = {
+        "extrapolated": uptake.mg_l.max() < _LEAST_SHARE_SEEN * plateau,
+        "imprecise": sd > _GREATEST_RSD * plateau,
+        "poor_fit": fit.redundancy > _MISFIT_REDUNDANCY and scatter > _MISFIT_SHARE * plateau,
+    }
+    return [flag for flag, raised in checks.items() if raised]
+
+
+def _why_no_fit(fit: FirstOrderFit | None, uptake: Uptake) -> str:
+    if np.count_nonzero(uptake.time_d) < 3:
+        return "few_readings"
+    if fit is None:
+        return "no_uptake"
+    plateau, sd = fit.plateau()
+    return "no_plateau" if fit.too_slow or (sd >= plateau and not fit.too_fast) else "k_unresolved"

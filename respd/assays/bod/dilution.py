@@ -1,0 +1,124 @@
+"""BOD from full bottles whose DO is read at the start and at the end."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from respd.assays.bod.checks import LEAST_DEPLETION_MG_L, LEAST_DO_MG_L, find_control, judged
+from respd.errors import InputError
+from respd.physics.solubility import oxygen_saturation_mg_l
+from respd.records import Record
+from respd.settings.bod import BodSettings
+
+_GREATEST_WATER_DEMAND_MG_L = 0.2
+_GREATEST_RANGE = 0.3
+# DO is read to 0.01 mg/L, and 8.2 − 6.2 must count as 2.
+_SLACK_MG_L = 1e-9
+
+
+@dataclass(frozen=True)
+class DilutionBottle:
+    name: str
+    group: str
+    do_start_mg_l: float
+    do_end_mg_l: float
+    sample_fraction: float
+    # None where the blanks have as much seed as every other bottle.
+    seed_ml: float | None = None
+
+    @property
+    def depletion_mg_l(self) -> float:
+        return self.do_start_mg_l - self.do_end_mg_l
+
+    @property
+    def fault(self) -> str | None:
+        if self.do_end_mg_l < LEAST_DO_MG_L:
+            return "oxygen_depleted"
+        return "depletion_low" if self.depletion_mg_l < LEAST_DEPLETION_MG_L - _SLACK_MG_L else None
+
+
+def evaluate_dilutions(bottles: Sequence[DilutionBottle], settings: BodSettings) -> list[Record]:
+    """The fields of a result for each sample, from those of its dilutions that are valid."""
+    control = find_control(dict.fromkeys(bottle.group for bottle in bottles), settings)
+    blanks, groups = [], dict[str, list[DilutionBottle]]()
+    for bottle in bottles:
+        if bottle.group == settings.blank or not bottle.sample_fraction:
+            blanks.append(bottle)
+        else:
+            groups.setdefault(bottle.group, []).append(bottle)
+    correction = _Blanks(blanks, settings)
+    results = {name: _sample(members, correction, settings) for name, members in groups.items()}
+    return judged(results, "group", settings, control)
+
+
+class _Blanks:
+    def __init__(self, blanks: list[DilutionBottle], settings: BodSettings) -> None:
+        self._sd = math.sqrt(2) * settings.do_sd_mg_l
+        usable = [blank for blank in blanks if blank.do_end_mg_l >= LEAST_DO_MG_L]
+        self._water = [blank for blank in usable if blank.seed_ml == 0]
+        self._seeded = [blank for blank in usable if blank.seed_ml != 0]
+        self.flags = ["blank_depleted"] * (len(usable) < len(blanks))
+        limit = _GREATEST_WATER_DEMAND_MG_L + _SLACK_MG_L
+        if self._water and np.mean([blank.depletion_mg_l for blank in self._water]) > limit:
+            self.flags.append("dilution_water_high")
+
+    def demand(self, bottle: DilutionBottle) -> tuple[float, float] | None:
+        """What seed and water used in this bottle, and its SD. None if no blank tells."""
+        water = self._mean([blank.depletion_mg_l for blank in self._water], [1] * len(self._water))
+        if bottle.seed_ml == 0:
+            return water
+        if bottle.seed_ml and not self._seeded and not self.flags.count("blank_depleted"):
+            raise InputError(f"bottle {bottle.name!r} is seeded, but no blank is")
+        # Only the seed's part grows with the amount of seed.
+        base, base_sd = water or (0.0, 0.0)
+        shares = [(bottle.seed_ml or 1) / (blank.seed_ml or 1) for blank in self._seeded]
+        seed = self._mean([blank.depletion_mg_l - base for blank in self._seeded], shares)
+        if seed is None:
+            return None
+        return base + seed[0], math.hypot(seed[1], (1 - float(np.mean(shares))) * base_sd)
+
+    def _mean(self, demands: list[float], shares: Sequence[float]) -> tuple[float, float] | None:
+        if not demands:
+            return None
+        scaled = np.multiply(demands, shares)
+        scatter = scaled.std(ddof=1) / math.sqrt(len(scaled)) if len(scaled) > 1 else 0.0
+        return float(scaled.mean()), max(self._sd * math.hypot(*shares) / len(scaled), scatter)
+
+
+def _sample(
+    bottles: list[DilutionBottle], blanks: _Blanks, settings: BodSettings
+) -> dict[str, Any]:
+    valid = [bottle for bottle in bottles if not bottle.fault]
+    rejected = {bottle.name: bottle.fault for bottle in bottles if bottle.fault}
+    fields = {"bod_mg_l": None, "bod_sd": None, "replicates": len(valid), "rejected": rejected}
+    used = valid or bottles
+    demands = [blanks.demand(bottle) for bottle in used]
+    needs_blank = [bottle.sample_fraction < 1 or bool(bottle.seed_ml) for bottle in used]
+    flags = [*blanks.flags]
+    if any(needed and demand is None for needed, demand in zip(needs_blank, demands, strict=True)):
+        flags.append("no_blank")
+    demand, demand_sd = np.array([demand or (0.0, 0.0) for demand in demands]).T
+    share = np.array([bottle.sample_fraction for bottle in used])
+    depletion = np.array([bottle.depletion_mg_l for bottle in used])
+    values = (depletion - demand) / share
+    if not valid:
+        starved = np.array([bottle.fault == "oxygen_depleted" for bottle in used])
+        if starved.any():
+            fields["bod_at_least_mg_l"] = values[starved].max()
+        if not starved.all():
+            fields["bod_at_most_mg_l"] = ((LEAST_DEPLETION_MG_L - demand) / share)[~starved].min()
+        return {**fields, "flags": [*rejected.values(), *flags]}
+    readings = math.sqrt(2) * settings.do_sd_mg_l * math.hypot(*(1 / share)) / len(values)
+    scatter = values.std(ddof=1) / math.sqrt(len(values)) if len(values) > 1 else 0.0
+    sd = math.hypot(max(readings, scatter), np.mean(demand_sd / share))
+    saturated = oxygen_saturation_mg_l(settings.temperature_c) + 2 * settings.do_sd_mg_l
+    checks = {
+        "dilutions_disagree": np.ptp(values) > _GREATEST_RANGE * abs(values.mean()),
+        "supersaturated": any(bottle.do_start_mg_l > saturated for bottle in valid),
+        "negative": values.mean() < 0,
+    }
+    flags += [flag for flag, raised in checks.items() if raised]
+    return {**fields, "bod_mg_l": values.mean(), "bod_sd": sd, "flags": flags}
