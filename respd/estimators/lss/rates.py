@@ -15,6 +15,7 @@ from respd.estimators.lss.priors import Knowledge
 from respd.estimators.lss.window import Window
 from respd.estimators.solver import Gaussian
 from respd.physics.solubility import oxygen_saturation_mg_l
+from respd.physics.transfer import KLA_THETA
 from respd.records import Finding, Quality, worst
 from respd.settings.lss import LssSettings
 
@@ -59,7 +60,6 @@ _SOLUBILITY_TOLERANCE = 0.1
 _ANY_TEMPERATURE_C = (40.0, 5.0)
 _LIQUID_C = (-5.0, 100.0)
 _SHOWN_S = 45.0
-_KLA_THETA = 1.024
 _SETTLED_RISES = 3.0
 
 
@@ -155,7 +155,7 @@ class Rates:
         if before is not None and self._known is not None:
             rig = self._known.rig
             factors = np.ones(len(rig.mean))
-            factors[[KLA, SUPPLY]] = _KLA_THETA ** (temperature_c - before[0])
+            factors[[KLA, SUPPLY]] = KLA_THETA ** (temperature_c - before[0])
             factors[SUPPLY] *= self._water[1] / before[1]
             moved = Gaussian(rig.mean * factors, rig.cov * np.outer(factors, factors))
             self._known = replace(self._known, rig=moved)
