@@ -1,0 +1,116 @@
+"""The re-aeration test: kLa and the final DO from one rising curve."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from respd.errors import InputError
+from respd.estimators.noise import scatter
+from respd.estimators.reaeration import FEWEST_READINGS, fit_reaeration
+from respd.records import Quality, worst
+from respd.samples import Floats, Trace
+from respd.settings.kla import KlaSettings
+
+UNITS = {
+    "kla_per_h": "1/h",
+    "kla_sd": "1/h",
+    "kla_20c_per_h": "1/h",
+    "kla_20c_sd": "1/h",
+    "c_inf_mg_l": "mg/L",
+    "c_inf_sd": "mg/L",
+    "c_0_mg_l": "mg/L",
+    "temperature_c": "°C",
+    "duration_s": "s",
+    "points": "1",
+    "residual_mg_l": "mg/L",
+}
+FLAGS: dict[str, Quality] = {
+    "short_of_saturation": "uncertain",
+    "imprecise": "uncertain",
+    "poor_fit": "uncertain",
+    "temperature_unknown": "good",
+}
+
+_MOST_DOUBT, _IMPRECISE = 0.25, 0.05
+# In time constants: what a curve must cover to be fitted at all, and to have shown its end.
+_LEAST_COVERED, _WELL_COVERED = 0.25, 2.0
+
+
+def evaluate_kla(trace: Trace, settings: KlaSettings) -> dict[str, Any]:
+    rows = _rise(trace, settings.do_start_mg_l)
+    time_s, do_mg_l = trace.time_s[rows], trace.columns["do_mg_l"][rows]
+    fit = fit_reaeration(time_s, do_mg_l)
+    if fit and fit.c_inf_mg_l <= fit.c_0_mg_l:
+        raise InputError("DO does not rise in these rows; choose the rise with --from and --to")
+    if fit and fit.time_constants >= _WELL_COVERED and fit.kla_sd > _MOST_DOUBT * fit.kla_per_h:
+        raise InputError(
+            "DO does not follow a re-aeration curve in these rows; choose the rise with --from "
+            "and --to"
+        )
+    if not fit or fit.time_constants < _LEAST_COVERED or fit.kla_sd > _MOST_DOUBT * fit.kla_per_h:
+        raise InputError(
+            f"DO goes from {do_mg_l[0]:.2f} to {do_mg_l[-1]:.2f} mg/L with no clear levelling "
+            "off, so kLa and the saturation value cannot both be identified; aerate for longer"
+        )
+    temperature_c = _temperature(trace.columns.get("temperature_c"), rows, settings)
+    to_20c = None if temperature_c is None else settings.kla_theta ** (20 - temperature_c)
+    rise = fit.c_inf_mg_l - fit.c_0_mg_l
+    conditions = {
+        "short_of_saturation": fit.time_constants < _WELL_COVERED,
+        "imprecise": fit.kla_sd > _IMPRECISE * fit.kla_per_h,
+        "poor_fit": fit.residual_mg_l > max(0.02 * rise, 2 * scatter(do_mg_l)),
+        "temperature_unknown": temperature_c is None,
+    }
+    flags = [flag for flag, applies in conditions.items() if applies]
+    return {
+        "time_s": float(time_s[0]),
+        "assay": "kla",
+        "kla_per_h": fit.kla_per_h,
+        "kla_sd": fit.kla_sd,
+        "kla_20c_per_h": to_20c and to_20c * fit.kla_per_h,
+        "kla_20c_sd": to_20c and to_20c * fit.kla_sd,
+        "c_inf_mg_l": fit.c_inf_mg_l,
+        "c_inf_sd": fit.c_inf_sd,
+        "c_0_mg_l": fit.c_0_mg_l,
+        "temperature_c": temperature_c,
+        "duration_s": float(time_s[-1] - time_s[0]),
+        "points": len(rows),
+        "residual_mg_l": fit.residual_mg_l,
+        "quality": worst(FLAGS[flag] for flag in flags),
+        "flags": flags,
+    }
+
+
+def _rise(trace: Trace, start_mg_l: float) -> NDArray[np.intp]:
+    """The rows from the start level on, after the lowest reading and for as long as air flows."""
+    do_mg_l = trace.columns["do_mg_l"]
+    rows = np.flatnonzero(~np.isnan(do_mg_l))
+    if not len(rows):
+        raise InputError("there is no DO reading in these rows")
+    rows = rows[do_mg_l[rows].argmin() :]
+    if not (high_enough := do_mg_l[rows] >= start_mg_l).any():
+        raise InputError(
+            f"the run stopped too early: DO rose only to {do_mg_l[rows].max():.2f} mg/L, short of "
+            f"do_start_mg_l={start_mg_l:g}, so kLa and the saturation value cannot both be "
+            "identified"
+        )
+    rows = rows[high_enough.argmax() :]
+    if "air" in trace.columns:
+        airless = trace.columns["air"][rows] == 0
+        rows, airless = rows[airless.argmin() :], airless[airless.argmin() :]
+        rows = rows[: airless.argmax()] if airless.any() else rows
+    if len(rows) < FEWEST_READINGS:
+        raise InputError(
+            f"kLa takes {FEWEST_READINGS} readings of a rise, and only {len(rows)} follow the "
+            "lowest DO; choose the rise with --from and --to"
+        )
+    return rows
+
+
+def _temperature(
+    column: Floats | None, rows: NDArray[np.intp], settings: KlaSettings
+) -> float | None:
+    if column is None or np.isnan(column[rows]).all():
+        return settings.temperature_c
+    return float(np.nanmean(column[rows]))

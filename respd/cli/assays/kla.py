@@ -1,0 +1,58 @@
+"""`respd assay kla`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from respd.assays.kla import UNITS, evaluate_kla
+from respd.cli import options
+from respd.cli.output import print_records
+from respd.cli.recording import FileOptions, Recording
+from respd.errors import InputError
+from respd.principles import BAROMETER, DISSOLVED_OXYGEN, TEMPERATURE, Output, Signals
+from respd.records import Record
+from respd.settings.kla import KlaSettings
+from respd.settings.validation import validate
+
+_SIGNALS: Signals = {
+    "do": DISSOLVED_OXYGEN,
+    "air": Output("air", required=False),
+    "temperature": TEMPERATURE,
+    "barometer": BAROMETER,
+}
+
+
+def command(
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="One run in each.")],
+    assignments: options.SetOption = None,
+    as_json: options.JsonOption = False,
+    columns: options.ColumnOption = None,
+    units: options.UnitOption = None,
+    time_column: options.TimeColumnOption = None,
+    time_unit: options.TimeUnitOption = None,
+    from_time: options.FromOption = None,
+    to_time: options.ToOption = None,
+    decimal: options.DecimalOption = None,
+    date_order: options.DateOrderOption = None,
+) -> None:
+    """The oxygen transfer coefficient from a re-aeration curve."""
+    settings = validate(KlaSettings, options.parse_settings(assignments))
+    reading = FileOptions(
+        columns, units, time_column, time_unit, from_time, to_time, decimal, date_order
+    )
+    records: list[Record] = []
+    failures = []
+    for file in files:
+        recording = Recording(file, _SIGNALS, settings, reading)
+        probes = recording.chosen_columns()
+        for column in probes or [""]:
+            trace = recording.trace(column)
+            label = {"file": str(file)} | ({"column": column} if len(probes) > 1 else {})
+            try:
+                records.append({"type": "result", **label, **evaluate_kla(trace, settings)})
+            except InputError as error:
+                failures.append(f"{', '.join(label.values())}: {error}")
+    print_records(records, UNITS, as_json)
+    if failures:
+        raise InputError("\n".join(failures))
