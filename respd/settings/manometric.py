@@ -26,6 +26,9 @@ class ManometricSettings(AnaerobicSettings):
     max_vent_s: float = Field(
         60.0, gt=0, description="The vent counts as stuck if the pressure is not down by then."
     )
+    settle_s: float = Field(
+        240.0, ge=0, description="Time from a venting until the headspace is saturated again."
+    )
     leak_hpa: float = Field(
         20.0, gt=0, description="A fall in the sealed bottle, cooling apart, that means a leak."
     )

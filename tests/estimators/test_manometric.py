@@ -45,8 +45,15 @@ def test_no_gas_is_lost_across_ventings(reference, poll_s):
     assert run.last["gas_nml_h"] == pytest.approx(true_nml_h, rel=0.02)
 
 
+@pytest.mark.parametrize("vapour_tau_s", [0.01, 40.0])
+def test_returning_water_vapour_is_not_counted_as_gas(vapour_tau_s):
+    run = bottle(DAY_S, {"vapour_tau_s": vapour_tau_s}, poll_s=10.0, headspace_l=0.1)
+    assert run.last["estimated_nml"] > 0
+    assert abs(error(run)) < 0.002
+
+
 def test_a_slow_vent_polled_fast_loses_nothing():
-    run = bottle(2 * HOUR_S, {"vent_tau_s": 8}, headspace_l=0.05)
+    run = bottle(2 * HOUR_S, {"vent_tau_s": 8, "vapour_tau_s": 10}, headspace_l=0.05)
     assert abs(error(run)) < 0.003
     assert (run.alarms, run.flags) == ([], set())
 
@@ -112,7 +119,7 @@ def test_a_short_restart_is_bridged_and_flagged_once():
 
 
 def test_a_long_outage_is_estimated_from_both_sides_and_stays_flagged():
-    run = bottle(2 * DAY_S, poll_s=120.0, down=[(0.5 * DAY_S, DAY_S)])
+    run = bottle(2 * DAY_S, poll_s=120.0, settle_s=0.0, down=[(0.5 * DAY_S, DAY_S)])
     unseen_nml = run.plant.gas_nml(DAY_S) - run.plant.gas_nml(0.5 * DAY_S)
     assert abs(error(run)) < 0.005
     assert run.last["estimated_nml"] == pytest.approx(unseen_nml, rel=0.1)

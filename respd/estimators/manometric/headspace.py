@@ -1,5 +1,6 @@
 """The gas produced is the gain of the sealed headspace, with each venting bridged."""
 
+import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -7,7 +8,7 @@ from respd.estimators.anaerobic.account import Account
 from respd.estimators.anaerobic.conditions import Reading
 from respd.estimators.anaerobic.estimator import Meter
 from respd.estimators.manometric.leaks import Spell, is_sawtooth
-from respd.physics.gas import normal_volume
+from respd.physics.gas import normal_volume, vapour_pressure_hpa
 from respd.settings.manometric import ManometricSettings
 
 # A step this far from the expected one is more than noise.
@@ -19,6 +20,10 @@ _VENTING_HPA_S = 1.0
 _LONGEST_SPIKE_S = 900.0
 # A bottle this far above the air's pressure is not open to it.
 _HOLDING_HPA = 50.0
+# Of the time between ventings: most of it must be left for measuring.
+_MOST_SETTLING = 0.3
+# Time constants in `settle_s`.
+_SETTLED_AFTER = 4.0
 
 _LEAK_ACTION = "Check the cap, the septum, the tubes and the valve. The total is too low."
 
@@ -33,6 +38,8 @@ class _State:
     air_hpa: float | None = None
     venting: bool = False
     open_s: float = 0.0
+    # Until this has run out, a rise may be vented water vapour coming back.
+    settling_s: float = 0.0
 
 
 class _Step(NamedTuple):
@@ -88,6 +95,7 @@ class Headspace(Meter):
             if not state.venting:
                 self._end_spell(before, step, account)
             self._book_open(before, after, step, account)
+        state.settling_s = max(0.0, state.settling_s - step.duration_s)
         self._watch_under_pressure(after, account)
 
     def _absolute_hpa(self, reading: Reading) -> float:
@@ -135,9 +143,12 @@ class Headspace(Meter):
 
     def _book_sealed(self, after: Reading, step: _Step, account: Account) -> None:
         state, settings = self.state, self._settings
-        account.measure(step.duration_s, step.rise_hpa * step.nml_per_hpa)
+        if state.settling_s > 0 and step.duration_s <= settings.settle_s:
+            account.bridge(step.duration_s)
+        else:
+            account.measure(step.duration_s, step.rise_hpa * step.nml_per_hpa)
         state.spell.add(step.duration_s, step.rise_hpa)
-        if step.expected_hpa and abs(step.surprise_hpa) < _JUMP_HPA:
+        if step.expected_hpa and not state.settling_s and abs(step.surprise_hpa) < _JUMP_HPA:
             account.note_noise(step.surprise_hpa * step.nml_per_hpa)
         if state.open_s >= settings.max_vent_s:
             account.flag("vent_stuck")
@@ -169,6 +180,7 @@ class Headspace(Meter):
         state.earlier_slopes = slopes
         if spell.rise_hpa >= _HOLDING_HPA:
             state.pace_hpa_s = spell.rise_hpa / spell.duration_s
+            self._begin_settling(last, spell, step, account)
         elif spell.peak_hpa < _JUMP_HPA:
             self._doubt_standstill(spell, step, account)
         else:
@@ -178,6 +190,16 @@ class Headspace(Meter):
             self._leak(last, "the rise slows as the pressure builds, at every venting", account)
         elif last.vent_open is not False and has_held:
             account.clear_alarm(last.time_s, "leak")
+
+    def _begin_settling(self, last: Reading, spell: Spell, step: _Step, account: Account) -> None:
+        settings = self._settings
+        self.state.settling_s = min(settings.settle_s, _MOST_SETTLING * spell.duration_s)
+        if self.state.settling_s < settings.settle_s:
+            # What has not come back by then will be counted as gas.
+            vapour_hpa = vapour_pressure_hpa(last.conditions(settings)[0])
+            vented = max(0.0, self._gauge_hpa(last)) / self._absolute_hpa(last)
+            late = math.exp(-_SETTLED_AFTER * self.state.settling_s / settings.settle_s)
+            account.doubt_nml += late * vented * vapour_hpa * step.nml_per_hpa
 
     def _doubt_standstill(self, spell: Spell, step: _Step, account: Account) -> None:
         """For a pressure that neither rose nor answered the vent: the sensor may be dead."""

@@ -16,6 +16,9 @@ class ManometricScenario(DigesterScenario):
     noise_hpa: float = Field(0.3, ge=0, description="Noise of the pressure sensor.")
     resolution_hpa: float = Field(0.1, gt=0, description="Its smallest step.")
     vent_tau_s: float = Field(1.0, gt=0, description="Time constant of the open vent.")
+    vapour_tau_s: float = Field(
+        40.0, gt=0, description="Time constant with which vented water vapour comes back."
+    )
     fault: Fault | None = Field(None, description="What goes wrong.")
     fault_from_s: float = Field(0.0, ge=0, description="When it begins.")
     fault_until_s: float | None = Field(None, ge=0, description="When it ends.")
@@ -28,23 +31,32 @@ class ManometricPlant(DigesterPlant[ManometricScenario]):
     def __init__(self, respirometer: Mapping[str, Any], scenario: ManometricScenario) -> None:
         super().__init__(respirometer, scenario)
         self._headspace_ml: float = 1000 * respirometer["headspace_l"]
+        self._missing_vapour_hpa = 0.0
         self._dry_mmol = self._vented_mmol(0.0)
         self._shown_hpa = math.nan
         self.highest_hpa = self.pressure_hpa(0.0)
 
     def pressure_hpa(self, time_s: float) -> float:
         dry_hpa = self._dry_mmol * self.hpa_ml_per_mmol(time_s) / self._headspace_ml
-        return dry_hpa + self.vapour_hpa(time_s)
+        return dry_hpa + self.vapour_hpa(time_s) - self._missing_vapour_hpa
 
     def step(self, step_s: float) -> None:
         end_s, produced = self.time_s + step_s, self.produced_mmol(step_s)
         is_open = self.outputs.get("vent", 0.0) and not self._has("vent_stuck_shut")
+        returning = math.exp(-step_s / self.scenario.vapour_tau_s)
         if is_open or self._has("vent_stuck_open"):
+            # Vapour leaves in proportion, and the dry gas that stays makes up for it.
+            leaving = -math.expm1(-step_s / self.scenario.vent_tau_s)
+            share = leaving * max(0.0, 1 - self.barometer_hpa(end_s) / self.pressure_hpa(end_s))
+            self._missing_vapour_hpa += share * (self.vapour_hpa(end_s) - self._missing_vapour_hpa)
+            self._missing_vapour_hpa *= returning
             self._escape(produced, step_s / self.scenario.vent_tau_s, end_s)
-        elif self._has("leak"):
-            self._escape(produced, step_s / self.scenario.leak_tau_s, end_s)
         else:
-            self._dry_mmol += produced
+            self._missing_vapour_hpa *= returning
+            if self._has("leak"):
+                self._escape(produced, step_s / self.scenario.leak_tau_s, end_s)
+            else:
+                self._dry_mmol += produced
         self.highest_hpa = max(self.highest_hpa, self.pressure_hpa(end_s))
 
     def measure(self, role: str) -> float:
@@ -66,7 +78,7 @@ class ManometricPlant(DigesterPlant[ManometricScenario]):
         return scenario.fault == fault and scenario.fault_from_s <= self.time_s < until_s
 
     def _vented_mmol(self, time_s: float) -> float:
-        dry_hpa = self.barometer_hpa(time_s) - self.vapour_hpa(time_s)
+        dry_hpa = self.barometer_hpa(time_s) - self.vapour_hpa(time_s) + self._missing_vapour_hpa
         return dry_hpa * self._headspace_ml / self.hpa_ml_per_mmol(time_s)
 
     def _escape(self, produced_mmol: float, time_constants: float, end_s: float) -> None:
