@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 .PHONY: demo test lint docs benchmark wheel clean
 
 demo: $(VENV)/.has-demo
-	@exec $(BIN)/respd demo $(ARGS)
+	@exec $(BIN)/respd demo --speed 60 $(ARGS)
 
 test: $(VENV)/.has-dev
 	$(BIN)/pytest --numprocesses 4 --dist worksteal $(ARGS)

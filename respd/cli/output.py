@@ -15,6 +15,8 @@ Fields = Mapping[str, Any]
 Units = Mapping[str, str]
 
 _GAP = "  "
+# Beside the main figure of a rate, so that its line fits a terminal.
+_MORE_FIGURES = 2
 _LABELS = ("respirometer", "column", "assay", "group")
 
 
@@ -92,7 +94,7 @@ def format_record(record: Fields, units: Units) -> str:
         names = _quantities([record], units)
         # The main figure is shown even when it is null, and the others only with an uncertainty.
         shown = [name for name in names[1:] if _sd(record, name) is not None]
-        for name in names if record.get("type") == "result" else names[:1] + shown:
+        for name in names if record.get("type") == "result" else names[:1] + shown[:_MORE_FIGURES]:
             value = format_value(record[name], _sd(record, name))
             parts.append(f"{_label(record, name)} {value} {_unit(units, name)}".rstrip())
         parts.append(_verdict(record))

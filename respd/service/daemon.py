@@ -27,8 +27,7 @@ from respd.tasks import background, race, wait_for_event
 from respd_drivers.links import OpenLink
 
 # The steps of shutting down share the five seconds after a signal.
-_SAFE_WITHIN_S = 2.2
-_ESTIMATE_WITHIN_S = 0.4
+_SAFE_WITHIN_S = 2.7
 _STORE_WITHIN_S = 0.6
 _LEAVE_WITHIN_S = 0.6
 
@@ -125,9 +124,10 @@ class Node:
         runners = self._runners
         for runner in runners:
             runner.end_cycle()
-        unsafe = await self._outputs.make_all_safe(_SAFE_WITHIN_S)
-        idle = (wait_for_event(runner.estimation.idle, _ESTIMATE_WITHIN_S) for runner in runners)
-        await asyncio.gather(*idle)
+        idle = (wait_for_event(runner.estimation.idle, _SAFE_WITHIN_S) for runner in runners)
+        unsafe, _ = await asyncio.gather(
+            self._outputs.make_all_safe(_SAFE_WITHIN_S), asyncio.gather(*idle)
+        )
         for runner in runners:
             runner.sign_off(unsafe)
         stored = await self._journal.flush(_STORE_WITHIN_S)
