@@ -119,7 +119,7 @@ def test_a_short_restart_is_bridged_and_flagged_once():
 
 
 def test_a_long_outage_is_estimated_from_both_sides_and_stays_flagged():
-    run = bottle(2 * DAY_S, poll_s=120.0, settle_s=0.0, down=[(0.5 * DAY_S, DAY_S)])
+    run = bottle(2 * DAY_S, poll_s=120.0, down=[(0.5 * DAY_S, DAY_S)])
     unseen_nml = run.plant.gas_nml(DAY_S) - run.plant.gas_nml(0.5 * DAY_S)
     assert abs(error(run)) < 0.005
     assert run.last["estimated_nml"] == pytest.approx(unseen_nml, rel=0.1)

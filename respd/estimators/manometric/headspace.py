@@ -1,6 +1,5 @@
 """The gas produced is the gain of the sealed headspace, with each venting bridged."""
 
-import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -8,6 +7,7 @@ from respd.estimators.anaerobic.account import Account
 from respd.estimators.anaerobic.conditions import Reading
 from respd.estimators.anaerobic.estimator import Meter
 from respd.estimators.manometric.leaks import Spell, is_sawtooth
+from respd.estimators.manometric.vapour import VapourReturn
 from respd.physics.gas import normal_volume, vapour_pressure_hpa
 from respd.settings.manometric import ManometricSettings
 
@@ -20,10 +20,6 @@ _VENTING_HPA_S = 1.0
 _LONGEST_SPIKE_S = 900.0
 # A bottle this far above the air's pressure is not open to it.
 _HOLDING_HPA = 50.0
-# Of the time between ventings: most of it must be left for measuring.
-_MOST_SETTLING = 0.3
-# Time constants in `settle_s`.
-_SETTLED_AFTER = 4.0
 
 _LEAK_ACTION = "Check the cap, the septum, the tubes and the valve. The total is too low."
 
@@ -38,8 +34,7 @@ class _State:
     air_hpa: float | None = None
     venting: bool = False
     open_s: float = 0.0
-    # Until this has run out, a rise may be vented water vapour coming back.
-    settling_s: float = 0.0
+    vapour: VapourReturn = field(default_factory=VapourReturn)
 
 
 class _Step(NamedTuple):
@@ -95,7 +90,7 @@ class Headspace(Meter):
             if not state.venting:
                 self._end_spell(before, step, account)
             self._book_open(before, after, step, account)
-        state.settling_s = max(0.0, state.settling_s - step.duration_s)
+        state.vapour.left_s = max(0.0, state.vapour.left_s - step.duration_s)
         self._watch_under_pressure(after, account)
 
     def _absolute_hpa(self, reading: Reading) -> float:
@@ -143,12 +138,12 @@ class Headspace(Meter):
 
     def _book_sealed(self, after: Reading, step: _Step, account: Account) -> None:
         state, settings = self.state, self._settings
-        if state.settling_s > 0 and step.duration_s <= settings.settle_s:
-            account.bridge(step.duration_s)
-        else:
-            account.measure(step.duration_s, step.rise_hpa * step.nml_per_hpa)
+        gas_hpa = step.rise_hpa
+        if step.duration_s <= settings.settle_s and account.flow_nml_s is not None:
+            gas_hpa -= state.vapour.share_of(step.surprise_hpa)
+        account.measure(step.duration_s, gas_hpa * step.nml_per_hpa)
         state.spell.add(step.duration_s, step.rise_hpa)
-        if step.expected_hpa and not state.settling_s and abs(step.surprise_hpa) < _JUMP_HPA:
+        if step.expected_hpa and not state.vapour.left_s and abs(step.surprise_hpa) < _JUMP_HPA:
             account.note_noise(step.surprise_hpa * step.nml_per_hpa)
         if state.open_s >= settings.max_vent_s:
             account.flag("vent_stuck")
@@ -193,13 +188,12 @@ class Headspace(Meter):
 
     def _begin_settling(self, last: Reading, spell: Spell, step: _Step, account: Account) -> None:
         settings = self._settings
-        self.state.settling_s = min(settings.settle_s, _MOST_SETTLING * spell.duration_s)
-        if self.state.settling_s < settings.settle_s:
-            # What has not come back by then will be counted as gas.
-            vapour_hpa = vapour_pressure_hpa(last.conditions(settings)[0])
-            vented = max(0.0, self._gauge_hpa(last)) / self._absolute_hpa(last)
-            late = math.exp(-_SETTLED_AFTER * self.state.settling_s / settings.settle_s)
-            account.doubt_nml += late * vented * vapour_hpa * step.nml_per_hpa
+        vapour_hpa = vapour_pressure_hpa(last.conditions(settings)[0]) * settings.relative_humidity
+        vented_hpa = vapour_hpa * max(0.0, self._gauge_hpa(last)) / self._absolute_hpa(last)
+        self.state.vapour = vapour = VapourReturn.after(
+            vented_hpa, spell.duration_s, settings.settle_s
+        )
+        account.doubt_nml += vapour.doubt_hpa(settings.settle_s) * step.nml_per_hpa
 
     def _doubt_standstill(self, spell: Spell, step: _Step, account: Account) -> None:
         """For a pressure that neither rose nor answered the vent: the sensor may be dead."""
