@@ -25,7 +25,11 @@ DOSE_UNITS = {"volume_ml": "mL", "asked_ml": "mL"}
 
 _STORE_WITHIN_S = 5.0
 _AS_ASKED = 0.03
-_QUALITY: dict[str, Quality] = {"delivered": "good", "partial": "uncertain"}
+_QUALITY: dict[str, Quality] = {
+    "delivered": "good",
+    "partial": "uncertain",
+    "exceeded": "uncertain",
+}
 
 log = structlog.get_logger()
 
@@ -146,6 +150,8 @@ class Dosing:
             name = "unknown"
         elif math.isclose(volume_ml, intent["asked_ml"], rel_tol=_AS_ASKED):
             name = "delivered"
+        elif volume_ml > intent["asked_ml"]:
+            name = "exceeded"
         else:
             name = "partial" if volume_ml else "not_delivered"
         flags = [] if name == "delivered" else [f"dose_{name}"]

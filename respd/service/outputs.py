@@ -92,6 +92,7 @@ class Outputs:
                 raise OutputError(refusal)
             self._writes[name] += 1
             self._dosing.add(name)
+            self.overran.discard(name)
             self.guard.writing(name, 1, self._clock.now(), longest_s)
             failure = None
             try:

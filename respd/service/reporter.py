@@ -86,7 +86,7 @@ class Reporter:
         # The log is a second copy, should the disk and the broker both fail.
         name = fields.pop("event", finding.type)
         write = log.warning if name == "alarm_raised" else log.info
-        write(name, respirometer=self._name, time=time, **json.loads(to_json(fields)))
+        write(name, **{"respirometer": self._name, "time": time, **json.loads(to_json(fields))})
 
     def _note_stored(self, records: list[Record]) -> None:
         for record in records:

@@ -63,6 +63,8 @@ class Stroke:
                 continue
         problems = await self.outputs.make_safe([output])
         trouble = [str(lost)] if lost else ["it was stopped"] if self.aborted.is_set() else []
+        if output in self.outputs.overran:
+            trouble.append("it did not finish in time")
         try:
             nominal_ml = None if problems else await dispenser.delivered_ml()
         except DeviceError as error:

@@ -188,6 +188,25 @@ def test_a_dose_that_cannot_be_stored_is_not_given(tmp_path, monkeypatch):
     run_virtual(scenario())
 
 
+def test_a_pump_that_does_not_finish_is_stopped_and_the_alarm_ends_with_the_next_dose(tmp_path):
+    async def scenario():
+        async with DosingBench("atlas", tmp_path).running() as bench:
+            await bench.dose(10.5)
+            await bench.until(bench.is_pumping, 5)
+            bench.pump.motor._timer.cancel()
+            assert await bench.until(lambda: not bench.is_pumping(), 2 * 6 + 5.5) > 16
+            assert (await bench.result())["outcome"] == "exceeded"
+            await bench.dose(1)
+            await bench.result(2)
+            await asyncio.sleep(2)
+        assert [name for name in bench.events() if "limit" in name] == [
+            "+output_limit",
+            "-output_limit",
+        ]
+
+    run_virtual(scenario())
+
+
 def test_refusals(tmp_path):
     async def scenario():
         async with DosingBench("relay", tmp_path).running() as bench:
