@@ -1,3 +1,3 @@
-from respd.cli.main import main
+from respd.cli.entry import enter
 
-main()
+enter()

@@ -68,12 +68,14 @@ class Inspection:
 class Channel:
     """Something a device measures or switches. A binary channel reads and takes 0 or 1.
 
-    A reading may come in any unit that converts to `unit`.
+    A reading may come in any unit that converts to `unit`. Channels of one unit on a bus that
+    have the same `terminal` are the same thing under two names.
     """
 
     unit: str = ""
     writable: bool = False
     binary: bool = False
+    terminal: str | None = None
 
 
 def _is_plain(name: str) -> str:

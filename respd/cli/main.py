@@ -1,4 +1,4 @@
-"""The entry point: finds the subcommand and turns errors into messages and exit codes."""
+"""Finds the subcommand and turns errors into messages and exit codes."""
 
 import os
 import sys

@@ -52,19 +52,19 @@ DateOrderOption = Annotated[
 ]
 
 
-def parse_settings(assignments: Sequence[str] | None) -> dict[str, Any]:
+def parse_settings(assignments: Sequence[str] | None, option: str = "--set") -> dict[str, Any]:
     """`--set` options as a table. Values are TOML, but plain text needs no quotes."""
     table: dict[str, Any] = {}
     for assignment in assignments or ():
         key, equals, text = (part.strip() for part in assignment.partition("="))
         if not (key and equals and text):
-            raise InputError(f"--set {assignment}: write KEY=VALUE, such as volume_l=2")
+            raise InputError(f"{option} {assignment}: write KEY=VALUE, such as volume_l=2")
         *parents, name = key.split(".")
         place = table
         for parent in parents:
             place = place.setdefault(parent, {}) if isinstance(place, dict) else place
         if not isinstance(place, dict) or name in place:
-            raise InputError(f"--set {key}: is given twice")
+            raise InputError(f"{option} {key}: is given twice")
         place[name] = _value(text)
     return table
 

@@ -7,20 +7,22 @@ import sys
 import threading
 from collections.abc import Awaitable, Callable
 
-_STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP)
+from respd.cli.entry import STOP_SIGNALS
+
 _THREADS_END_WITHIN_S = 0.4
 
 
 def run_until_signal(job: Callable[[asyncio.Event], Awaitable[None]]) -> None:
-    """`job` is handed an event that SIGTERM, SIGINT and SIGHUP set."""
+    """`job` is handed an event that any of `STOP_SIGNALS` sets."""
     stop = asyncio.Event()
     exit_code = 1
 
     async def with_signals() -> None:
-        for number in _STOP_SIGNALS:
+        for number in STOP_SIGNALS:
             # Under nohup, a closed terminal is no reason to stop.
             if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:
                 asyncio.get_running_loop().add_signal_handler(number, stop.set)
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, STOP_SIGNALS)
         await job(stop)
 
     loop = asyncio.new_event_loop()
@@ -30,7 +32,7 @@ def run_until_signal(job: Callable[[asyncio.Event], Awaitable[None]]) -> None:
     finally:
         loop.close()
         if stop.is_set():
-            for number in _STOP_SIGNALS:
+            for number in STOP_SIGNALS:
                 signal.signal(number, signal.SIG_IGN)
             _exit_soon(exit_code)
 

@@ -70,7 +70,7 @@ def parse_config(tables: Table, folder: Path) -> Config:
     if not problems:
         config = Config(
             node["node"].name,
-            folder / Path(node["node"].data_dir).expanduser(),
+            folder / node["node"].data_dir,
             mqtt.get("mqtt"),
             buses,
             devices,

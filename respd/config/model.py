@@ -36,7 +36,7 @@ Table = dict[str, Any]
 
 class NodeSettings(Settings):
     name: Name = Field(description="Names this daemon in topics and records. Unique on a broker.")
-    data_dir: str = Field("data", description="The folder of the database.")
+    data_dir: str = Field("data", pattern=r"^[^\x00]+$", description="The folder of the database.")
 
 
 class MqttSettings(Settings):

@@ -19,6 +19,7 @@ def wiring_problems(config: Config) -> Iterator[str]:
         yield from unit_problems
         return
     yield from _output_problems(config, channels)
+    yield from _alias_problems(config, channels)
     drivers_of: dict[str, str] = {}
     for respirometer in config.respirometers.values():
         yield from _signal_problems(respirometer, config, channels)
@@ -100,6 +101,18 @@ def _output_problems(config: Config, channels: Mapping[str, Channel]) -> Iterato
                 yield f"{place}.never_with: no other output {rival!r}; {suggest(rival, others)}"
             elif output.safe and config.outputs[rival].safe:
                 yield f"{place}.never_with: both this and {rival!r} are on in their safe state"
+
+
+def _alias_problems(config: Config, channels: Mapping[str, Channel]) -> Iterator[str]:
+    """Two outputs on one coil would each keep undoing the other."""
+    owners: dict[tuple[object, ...], str] = {}
+    for name in config.outputs:
+        if name in channels and (terminal := channels[name].terminal):
+            device = name.partition(".")[0]
+            settings = config.devices[device]
+            place = settings.bus, getattr(settings, "address", device), terminal
+            if owners.setdefault(place, name) != name:
+                yield f'outputs."{name}": this is the same {terminal} as {owners[place]}'
 
 
 def _signal_problems(

@@ -36,6 +36,8 @@ class Command(Settings):
     cmd: str = Field(description="What to do.")
     expires: float | None = Field(
         None,
+        # Milliseconds by mistake would otherwise never expire.
+        lt=1e11,
         description="Refuse the command after this time: ISO 8601 with a zone, or Unix seconds.",
     )
 

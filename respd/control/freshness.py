@@ -1,6 +1,13 @@
 """Decides when a signal can no longer be trusted."""
 
+from collections import deque
+from itertools import pairwise
+
 _GOOD_READINGS_TO_RECOVER = 3
+_MOVES_KEPT = 10
+# A signal that stops dead is frozen sooner: once it has missed this many of its smallest steps.
+_MISSED_STEPS = 50
+_SOONEST_FROZEN_S = 30.0
 
 
 class Freshness:
@@ -11,6 +18,7 @@ class Freshness:
         self._frozen_s = frozen_s
         self._last_value: float | None = None
         self._read_s = self._moved_s = now_s
+        self._moves: deque[tuple[float, float]] = deque(maxlen=_MOVES_KEPT)
         self._good_in_a_row = 0
         self.problem: str | None = None
 
@@ -23,10 +31,11 @@ class Freshness:
             return
         if value != self._last_value:
             self._moved_s = now_s
+            self._moves.append((now_s, value))
         self._read_s, self._last_value = now_s, value
-        if self._frozen_s and now_s - self._moved_s >= self._frozen_s:
+        if self._frozen_s and self._is_frozen(now_s - self._moved_s):
             self._good_in_a_row = 0
-            self.problem = f"has read exactly {value:g} for {self._frozen_s:g} s"
+            self.problem = f"has read exactly {value:g} for {now_s - self._moved_s:.0f} s"
         else:
             self._good_in_a_row += 1
             if self._good_in_a_row >= _GOOD_READINGS_TO_RECOVER:
@@ -35,3 +44,12 @@ class Freshness:
     def expect_movement_from(self, now_s: float) -> None:
         """Time spent idle does not count towards being frozen."""
         self._moved_s = now_s
+        self._moves.clear()
+
+    def _is_frozen(self, still_s: float) -> bool:
+        if still_s < _SOONEST_FROZEN_S or len(self._moves) < _MOVES_KEPT:
+            return still_s >= self._frozen_s
+        (first_s, first), (last_s, last) = self._moves[0], self._moves[-1]
+        step = min(abs(later[1] - earlier[1]) for earlier, later in pairwise(self._moves))
+        missed = abs(last - first) * still_s >= _MISSED_STEPS * step * (last_s - first_s)
+        return missed or still_s >= self._frozen_s

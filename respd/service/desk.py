@@ -81,8 +81,8 @@ class Desk:
                     del self._replies[next(iter(self._replies))]
                 time = self._clock.label(self._clock.now())
                 self._journal.add_command(CommandRow(name, time, fields, reply))
-                if not self._journal.problem:
-                    await self._journal.flush(_STORE_WAIT_S)
+                if self._journal.problem or not await self._journal.flush(_STORE_WAIT_S):
+                    reply = {**reply, "warning": "not on disk yet: a restart now would undo it"}
             answer(reply)
 
     async def _carry_out(self, name: str, command_id: CommandId, fields: Record) -> Record:

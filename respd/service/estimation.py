@@ -90,7 +90,10 @@ class _Worker:
             self.memory = json.loads(to_json(estimator.memory()))
         if any(isinstance(report, Finding) and report.type == "rate" for report in found):
             found = [*found, Alarm(job.time_s, "estimator_failed", False)]
-        return [self._annotated(report) for report in found]
+        annotated = [self._annotated(report) for report in found]
+        if job.sample is None:
+            self._last_doubted_s.clear()
+        return annotated
 
     def _annotated(self, report: Report) -> Report:
         """A rate or a result rests on the samples since the one before it."""

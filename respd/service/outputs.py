@@ -44,8 +44,8 @@ class Outputs:
         self.problems: dict[str, str] = {}
         # Outputs that were found in the wrong state, until their user takes note.
         self.upsets: dict[str, str] = {}
-        # Outputs whose latest spell away from safe had to be ended by its time limit.
-        self.overran: set[str] = set()
+        # How many of an output's spells in a row have had to be ended by its time limit.
+        self.overran = Counter[str]()
 
     async def settle(self, names: Iterable[str]) -> None:
         """Wait out writes under way, so that a cycle decides on states that are known."""
@@ -66,7 +66,7 @@ class Outputs:
                 if self.guard.value(name) != value:
                     await self._write(name, value)
                     if self.guard.is_safe(name):
-                        self.overran.discard(name)
+                        del self.overran[name]
 
     def reads_back(self, name: str) -> bool:
         return bool(self._limits[name].verify_s)
@@ -92,7 +92,7 @@ class Outputs:
                 raise OutputError(refusal)
             self._writes[name] += 1
             self._dosing.add(name)
-            self.overran.discard(name)
+            del self.overran[name]
             self.guard.writing(name, 1, self._clock.now(), longest_s)
             failure = None
             try:
@@ -197,7 +197,7 @@ class Outputs:
                 if overdue and self.guard.value(name) is not None:
                     log.warning("output reached its time limit", output=name)
                     self.guard.use_up(name)
-                    self.overran.add(name)
+                    self.overran[name] += 1
                 if overdue or self.guard.value(name) is None:
                     problem = await self._write_safe(name)
                 self._changed[name].clear()

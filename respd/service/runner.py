@@ -25,6 +25,7 @@ Mode = Literal["running", "paused", "stopped"]
 
 # After a failed switch or a failed cycle, so that a lasting fault does not rattle the relays.
 HOLD_OFF_S = 10.0
+_MOST_OVERRUNS = 3
 
 _ACTIONS = {
     "stale_signal": "Check the sensor, its cable and its bus. Cycling resumes by itself.",
@@ -138,11 +139,11 @@ class Runner:
                 message = f"it is {mode}, but {'; '.join(problems)}. respd keeps trying."
                 raise CommandError("output_failed", message)
 
-    def _change_mode(self, mode: Mode, event_name: str) -> None:
+    def _change_mode(self, mode: Mode, event_name: str, why: str = "by command") -> None:
         self._mode, self._phase = mode, "waiting"
         for freshness in self._freshness.values():
             freshness.expect_movement_from(self._clock.now())
-        self._announce(event_name, f"run {self._run} was {event_name} by command")
+        self._announce(event_name, f"run {self._run} was {event_name} {why}")
 
     def _announce(self, event_name: str, message: str) -> None:
         self._journal.set_state(self._key, {"mode": self._mode, "run": self._run})
@@ -168,9 +169,22 @@ class Runner:
             self._alarm("output_fault", None)
         elif self._cycle is not None or self._may_begin(poll):
             await self._advance(poll)
-        overran = ", ".join(sorted(self._outputs.overran.intersection(self._all_outputs)))
-        self._alarm("output_limit", overran and f"{overran} reached its time limit")
+        await self._heed_time_limits()
         self._record(poll)
+
+    async def _heed_time_limits(self) -> None:
+        overran = self._outputs.overran
+        names = ", ".join(name for name in self._all_outputs if overran[name])
+        self._alarm("output_limit", names and f"{names} reached its time limit")
+        for name in self._switches.values():
+            # A pump that is started again and again floods a vessel as surely as one left on.
+            is_off = self._outputs.guard.value(name) == 0 and self._outputs.guard.is_safe(name)
+            if overran[name] >= _MOST_OVERRUNS and is_off:
+                overran[name] = 1
+                self.end_cycle()
+                self._dosing.abort()
+                self._change_mode("paused", "paused", f"as {name} keeps reaching max_on_s")
+                await self._outputs.make_safe(self._all_outputs)
 
     def _stale_signals(self, poll: Poll) -> str:
         problems = []

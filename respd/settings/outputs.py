@@ -8,6 +8,8 @@ from respd.settings.base import Settings
 
 
 def _switch_as_number(value: object) -> object:
+    if isinstance(value, str):
+        raise ValueError(f"should be true, false or a number, without quotes, not {value!r}")
     return float(value) if isinstance(value, bool) else value
 
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from respd.errors import RespdError
+from respd.errors import InputError, RespdError
 from respd.records import Record, to_json
 from respd.store.schema import bring_up_to_date
 
@@ -57,6 +57,8 @@ def claim_folder(folder: Path) -> Iterator[None]:
             fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
             raise RespdError(f"node.data_dir: another respd is running on {folder}") from None
+        except (FileExistsError, NotADirectoryError):
+            raise InputError(f"node.data_dir: {folder} is not a folder") from None
         except OSError as error:
             raise RespdError(f"node.data_dir: cannot use {folder}: {error.strerror}") from None
         yield

@@ -61,6 +61,13 @@ def test_relative_paths_start_at_the_file(tmp_path, monkeypatch):
         ('[outputs."io.air"]\nsafe = true', "", "'io.air' has no safe state"),
         ('"io.air"]', "io.air]", 'quote the channel, as in [outputs."io.air"]'),
         ("safe = true", "", 'outputs."io.air".safe: this key is required'),
+        ("safe = true", 'safe = "false"', "safe: should be true, false or a number"),
+        ('"data"', '"a\\u0000b"', "node.data_dir: "),
+        (
+            '[outputs."io.air"]',
+            'channels.b = {table="coil", register=0}\n[outputs."io.b"]\nsafe=0\n[outputs."io.air"]',
+            'outputs."io.air": this is the same coil 0 as io.b',
+        ),
         ("safe = true", "safe = 2", "safe: should be true or false, not 2"),
         ("safe = true", "safe = true\nmax_on_s = 5", "max_on_s cannot hold"),
         ("safe = true", 'safe = true\nnever_with = ["x"]', "never_with: no other output 'x'"),

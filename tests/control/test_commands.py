@@ -30,6 +30,7 @@ def understand(payload):
         (b'{"id": "a", "cmd": ["stop"]}', "invalid", "cmd:"),
         (b'{"id": "a", "cmd": "stpo"}', "unknown_command", "did you mean 'stop'"),
         (b'{"id": "a", "cmd": "stop", "expirse": 1}', "invalid", "did you mean 'expires'"),
+        (b'{"id": "a", "cmd": "stop", "expires": 1797508700000}', "invalid", "expires:"),
         (b'{"id": "a", "cmd": "stop", "expires": NaN}', "invalid", "expires:"),
         (b'{"id": "a", "cmd": "stop", "expires": "2030-01-01T00:00"}', "invalid", "zone"),
         (b'{"id": "a", "cmd": "stop", "expires": "2026-12-17T12:59+01:00"}', "expired", "60.0 s"),

@@ -1,3 +1,5 @@
+import math
+
 from respd.control.freshness import Freshness
 
 
@@ -20,6 +22,13 @@ def test_a_long_gap_is_a_fault_until_three_good_readings_in_a_row():
 
 def test_a_signal_that_never_answers_is_a_fault():
     assert faults([None] * 4) == [0, 0, 0, 1]
+
+
+def test_a_brisk_signal_that_stops_dead_is_frozen_sooner_than_one_that_levels_off():
+    falling = [round(6 - 0.01 * second, 2) for second in range(20)]
+    assert faults(falling + falling[-1:] * 100, frozen_s=600).index(1) == 19 + 50
+    levelling = [round(8 - 3 * math.exp(-second / 60), 2) for second in range(900)]
+    assert not any(faults(levelling, frozen_s=600))
 
 
 def test_a_held_value_is_a_fault_until_it_moves():

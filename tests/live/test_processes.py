@@ -121,6 +121,19 @@ def test_sigterm_is_prompt_though_neither_device_nor_broker_answers(tmp_path):
     assert "error: io.air is not confirmed to be safe" in (tmp_path / "daemon.err").read_text()
 
 
+@pytest.mark.skipif(not Path("/proc/self").exists(), reason="reads the signal mask from /proc")
+def test_a_signal_during_start_up_still_sets_outputs_safe(tmp_path):
+    with foreign_plc() as plc:
+        config = minimal_config(tmp_path, plc.port, free_port())
+        with respd_process("run", config, output=tmp_path / "daemon") as daemon:
+            status, errors = Path(f"/proc/{daemon.pid}/status"), tmp_path / "daemon.err"
+            wait_until(
+                lambda: re.search(r"SigBlk:\s+0+4a07", status.read_text()) or errors.read_text()
+            )
+            daemon.send_signal(signal.SIGQUIT)
+            assert (daemon.wait(PATIENCE_S), plc.air) == (0, True)
+
+
 def test_commands_say_what_they_cannot_reach(tmp_path, respd):
     port = free_port()
     read = respd("read", minimal_config(tmp_path, port, port))

@@ -29,7 +29,7 @@ async def declining(bench):
 
 @pytest.mark.parametrize(
     ("reading", "within_s", "cause"),
-    [(math.nan, 4, "not_a_number"), (-999, 4, "out_of_range"), (5.0, 602, "exactly 5 for 600 s")],
+    [(math.nan, 4, "not_a_number"), (-999, 4, "out_of_range"), (5.0, 32, "exactly 5 for 30 s")],
 )
 def test_a_bad_or_frozen_reading_turns_the_air_on_until_it_is_sound(
     tmp_path, reading, within_s, cause
@@ -78,6 +78,24 @@ def test_a_pump_is_stopped_on_time_and_the_cycle_carries_on(tmp_path):
     run_virtual(scenario())
 
 
+def test_a_pump_that_keeps_reaching_its_limit_is_paused_before_it_floods(tmp_path):
+    async def scenario():
+        bench = Bench(config_from(REFILL, tmp_path, "respirometers.cell.rise_s = 500"))
+        async with bench.running():
+            await asyncio.sleep(2000)
+            status = await bench.command("cell", "status")
+            assert (status["state"]["mode"], status["alarms"][0]["name"]) == (
+                "paused",
+                "output_limit",
+            )
+            pumped_s = 2 * sum(sample["pump"] == 1 for sample in stored_samples(bench.config, "cell"))
+            assert pumped_s == pytest.approx(3 * 90, abs=6)
+            await bench.command("cell", "resume")
+            await bench.until(lambda: bench.rig.plants["cell"].outputs["pump"], 5)
+
+    run_virtual(scenario())
+
+
 def test_a_stop_that_cannot_reach_the_pump_says_so_and_keeps_trying(tmp_path):
     async def scenario():
         async with Bench(config_from(REFILL, tmp_path)).running() as bench:
@@ -109,6 +127,8 @@ def test_an_output_in_the_wrong_state_is_noticed(tmp_path, fault):
             assert bench.rig.plants["r1"].outputs["air"] == 1
             device.wiring.stuck.clear()
             await bench.until(lambda: "-output_fault" in bench.events(), 30, 1)
+            await bench.until(lambda: bench.records("rate"), 600, 10)
+            assert bench.records("rate")[-1]["flags"] == []
 
     run_virtual(scenario())
 
@@ -139,6 +159,7 @@ def test_a_full_disk_stops_no_cycle_and_loses_nothing(tmp_path, monkeypatch):
                 await asyncio.sleep(700)
                 (alarm,) = (await bench.command("r1", "status"))["alarms"]
                 assert "disk is full" in alarm["message"]
+                assert "not on disk" in (await bench.command("r1", "start"))["warning"]
             await asyncio.sleep(9.5)
         assert len(bench.records("rate")) >= 2
         assert len(stored_samples(bench.config, "r1")) == 710

@@ -62,9 +62,9 @@ class Alicat(Driver[AlicatSettings, TextBus[Any]]):
         if settings.pressure_unit is not None:
             channels["pressure"] = Channel(settings.pressure_unit)
         if settings.controller:
-            channels["setpoint"] = Channel(writable=True)
+            channels["setpoint"] = Channel(writable=True, terminal="set point")
         if settings.controller and settings.on_flow is not None:
-            channels["run"] = Channel(writable=True, binary=True)
+            channels["run"] = Channel(writable=True, binary=True, terminal="set point")
         return channels
 
     async def read(self, channels: Sequence[str]) -> Mapping[str, Reading]:

@@ -75,7 +75,9 @@ class MappedDriver(Driver[SettingsT, ModbusBus[Any]]):
     @classmethod
     def channels(cls, settings: SettingsT) -> Mapping[str, Channel]:
         return {
-            name: Channel(point.unit, point.writable, point.is_bit)
+            name: Channel(
+                point.unit, point.writable, point.is_bit, f"{point.table} {point.address}"
+            )
             for name, point in cls.points(settings).items()
             if not name.startswith("_")
         }

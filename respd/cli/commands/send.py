@@ -14,10 +14,11 @@ from respd.cli.broker import (
     topic_name,
 )
 from respd.cli.options import JsonOption, parse_settings
-from respd.cli.output import print_json, print_line
+from respd.cli.output import Notes, print_json, print_line
+from respd.control.commands import CommandError, decode
 from respd.errors import InputError, RespdError
 from respd.mqtt.operator import open_operator
-from respd.records import Record
+from respd.records import Record, to_json
 
 _SENDERS_MISTAKES = {"malformed", "invalid", "too_large", "unknown_command", "unknown_respirometer"}
 
@@ -41,7 +42,14 @@ def command(
     """Send a command and print its reply. With one node online, --node can be left out."""
     broker, node = find_broker(config, host, port, node)
     topic_name(respirometer, "respirometer")
-    request = {**parse_settings(fields), "id": command_id or uuid.uuid4().hex[:12], "cmd": name}
+    extra = parse_settings(fields, "the field")
+    if extra.keys() & {"id", "cmd"}:
+        raise InputError("id and cmd are not further fields: use --id, and the COMMAND argument")
+    request = {"id": command_id or uuid.uuid4().hex[:12], "cmd": name, **extra}
+    try:
+        decode(to_json(request).encode())
+    except CommandError as error:  # the node's refusal might lack the id that we wait for
+        raise InputError(str(error)) from None
 
     async def ask() -> Record:
         async with open_operator(broker) as operator:
@@ -52,8 +60,10 @@ def command(
     if as_json:
         print_json(reply)
     elif reply.get("ok"):
-        details = {key: value for key, value in reply.items() if key not in ("id", "ok")}
+        details = {key: value for key, value in reply.items() if key not in ("id", "ok", "warning")}
         print_line(json.dumps(details, indent=2) if details else "ok")
+    if "warning" in reply:
+        Notes()(str(reply["warning"]))
     if not reply.get("ok"):
         kind = InputError if reply.get("error") in _SENDERS_MISTAKES else RespdError
         raise kind(f"{reply.get('message')} ({reply.get('error')})")
