@@ -97,7 +97,11 @@ def smooth(
 
     rates = np.einsum("hi,hij->hj", fitted, wanted)
     rate, earlier, later = odds @ rates
-    variances = np.abs((solved[:, :, 1] * wanted[:, :, 0]).sum(axis=1))
+    # Real rates are smoother than random bends, so the doubt about bends that the readings cannot
+    # show is left out. The disagreement between stiff and supple fits stands in for it.
+    from_bends = (solved[:, : len(knots), 1] ** 2).sum(axis=1)
+    whole = (solved[:, :, 1] * wanted[:, :, 0]).sum(axis=1)
+    variances = np.abs(whole - from_bends)
     # Readings that no curve follows are noisier than they were taken for.
     variances *= np.maximum(misfit / bins.size / 1.5, 1.0)
     sd = (odds @ (variances + (rates[:, 0] - rate) ** 2)) ** 0.5
