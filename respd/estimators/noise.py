@@ -11,6 +11,8 @@ Mask = NDArray[np.bool_]
 LEAST_NOISE_MG_L = 0.005
 _COARSEST_RESOLUTION_MG_L = 0.25
 _SD_PER_MEDIAN_DEVIATION = 1.4826
+_JUMP_SIDES = (6, 2)
+_JUMP_SDS, _LEAST_JUMP_MG_L = 6.0, 0.07
 
 
 def median(values: Floats) -> float:
@@ -51,6 +53,21 @@ def scatter(readings: Floats, apart: int = 1) -> float:
 def spikes(values: Floats, limit: float) -> Mask:
     """Runs of up to three values that stand more than `limit` away from those around them."""
     return np.abs(values - running_median(values, 3)) > limit
+
+
+def lasting_jump(residuals: Floats) -> float:
+    """The largest step in residuals without spikes, if it stands far out from the rest; else 0."""
+    if len(residuals) < 3 * max(_JUMP_SIDES):
+        return 0.0
+    sums = np.concatenate(([0.0], np.cumsum(residuals)))
+    # A long average finds a small step in noise, and a short one a step that a fit has rounded off.
+    for side in _JUMP_SIDES:
+        levels = (sums[side:] - sums[:-side]) / side
+        steps = levels[side:] - levels[:-side]
+        largest = float(steps[np.abs(steps).argmax()])
+        if abs(largest) > max(_JUMP_SDS * robust_sd(steps), _LEAST_JUMP_MG_L):
+            return largest
+    return 0.0
 
 
 def correlation_factor(residuals: Floats, fitted: float) -> float:

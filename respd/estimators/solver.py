@@ -88,15 +88,19 @@ def _held_back(solution: Solution, information: Floats) -> Floats:
     return held_back
 
 
-def weigh(solution: Solution, priors: Gaussian, odds: Floats) -> tuple[Floats, Gaussian]:
+def weigh(
+    solution: Solution, priors: Gaussian, odds: Floats, reach: Floats | None = None
+) -> tuple[Floats, Gaussian]:
     """How probable each of the stacked priors is after the data, and the posterior over them all.
 
-    The model is taken as linear around the solution, so this costs no further fit.
+    The model is taken as linear around the solution, so this costs no further fit. `reach` is
+    how far that holds for each parameter, and no prior can draw one much further.
     """
     information = solution.jacobian.T @ solution.jacobian
     pull = solution.jacobian.T @ solution.residuals - _held_back(solution, information)
     precisions = np.linalg.inv(priors.cov)
-    covs = np.linalg.inv(precisions + information)
+    tether = 0.0 if reach is None else np.diag(reach**-2.0)
+    covs = np.linalg.inv(precisions + information + tether)
     away = solution.parameters - priors.mean
     prior_pull = np.einsum("hij,hj->hi", precisions, away)
     steps = np.einsum("hij,hj->hi", covs, pull - prior_pull)

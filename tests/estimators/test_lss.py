@@ -118,6 +118,25 @@ def test_flags(flag, changes, settings):
     assert fields["quality"] != "good"
 
 
+@pytest.mark.parametrize("jump_mg_l", [-0.15, 0.3])
+def test_a_step_in_the_readings_is_flagged_and_widens_the_uncertainty(jump_mg_l):
+    recording = record(replace(RIG, cycles=4), 0)
+    middle_s = estimate(recording)[2].time_s
+    shifted = recording.do_mg_l + jump_mg_l * (recording.time_s > middle_s)
+    rates = [rate.fields for rate in estimate(Recording(recording.time_s, shifted, recording.air))]
+    assert ["reading_jumped" in rate["flags"] for rate in rates] == [False, False, True, False]
+    assert abs(rates[2]["r_o2_mg_l_h"] - 40) < 2 * rates[2]["r_o2_sd"]
+
+
+@pytest.mark.parametrize(("rate", "kla"), [(200, 150), (120, 300), (400, 400)])
+@pytest.mark.parametrize("noise_mg_l", [0, 0.01])
+def test_minute_long_cycles_without_any_lag(rate, kla, noise_mg_l):
+    rig = {"r_o2_mg_l_h": steady(rate), "kla_per_h": steady(kla), "noise_mg_l": noise_mg_l}
+    rates = [rate.fields for rate in run(probe_tau_s=0.01, bubble_tau_s=0.01, **rig)[1]]
+    assert [fields["r_o2_mg_l_h"] for fields in rates] == pytest.approx([rate] * 8, rel=0.01)
+    assert [fields["kla_per_h"] for fields in rates[3:]] == pytest.approx([kla] * 5, rel=0.08)
+
+
 def test_derived_fields_all_have_units():
     settings = {"temperature_c": 22.0, "vss_g_l": 2.0, "volume_l": 3.0}
     fields = run(settings=settings, cycles=2)[1][-1].fields

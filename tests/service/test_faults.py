@@ -88,7 +88,9 @@ def test_a_pump_that_keeps_reaching_its_limit_is_paused_before_it_floods(tmp_pat
                 "paused",
                 "output_limit",
             )
-            pumped_s = 2 * sum(sample["pump"] == 1 for sample in stored_samples(bench.config, "cell"))
+            pumped_s = 2 * sum(
+                sample["pump"] == 1 for sample in stored_samples(bench.config, "cell")
+            )
             assert pumped_s == pytest.approx(3 * 90, abs=6)
             await bench.command("cell", "resume")
             await bench.until(lambda: bench.rig.plants["cell"].outputs["pump"], 5)

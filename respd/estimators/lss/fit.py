@@ -44,6 +44,8 @@ class Decline:
     residual_mg_l: float
     scatter_mg_l: float
     spike_share: float
+    # A lasting step in the readings, which the fit takes for uptake; 0 if there is none.
+    jump_mg_l: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -68,7 +70,7 @@ def fit_cycle(window: Window, known: Knowledge | None, refill: bool) -> CycleFit
     cycle = CycleModel(window.end_s - window.start_s, off_s, on_s, window.timing_sd_s)
     scatter, floor = noise.scatter(do_mg_l), noise.noise_floor(do_mg_l)
     stride = noise.median(np.abs(np.diff(do_mg_l)))
-    kept = ~noise.spikes(do_mg_l, _SPIKE_SDS * scatter + 3 * stride)
+    kept = unspiked = ~noise.spikes(do_mg_l, _SPIKE_SDS * scatter + 3 * stride)
     accounts = priors(window, np.interp(time_s, time_s[kept], do_mg_l[kept]), known, refill)
 
     # The first round takes the readings loosely, which keeps its path to the solution short.
@@ -88,7 +90,8 @@ def fit_cycle(window: Window, known: Knowledge | None, refill: bool) -> CycleFit
         level = _judge_noise(errors, kept, window, solution.fitted, floor, known)
         residuals, jacobian = _Binned(cycle, window, kept, level).compare(readings)
         solution = solution._replace(residuals=residuals, jacobian=jacobian)
-        weights, posterior = weigh(solution, accounts.stack, accounts.odds)
+        reach = model.linear_reach(parameters)
+        weights, posterior = weigh(solution, accounts.stack, accounts.odds, reach)
         if attempt and weights[chosen] > weights.max() / 5 and (kept != kept_before).sum() < 2:
             break
         chosen = int(weights.argmax())
@@ -104,16 +107,19 @@ def fit_cycle(window: Window, known: Knowledge | None, refill: bool) -> CycleFit
     middle_s = (first_s + last_s) / 2
     bend = cycle.mean_rate(middle_s, last_s) - cycle.mean_rate(first_s, middle_s)
     used = errors[kept & window.declining]
+    jump_mg_l = noise.lasting_jump(errors[window.declining & unspiked])
+    rate = Estimate(*posterior.along(cycle.mean_rate(first_s, last_s)))
     decline = Decline(
         first_s=window.start_s + first_s,
         last_s=window.start_s + last_s,
         points=len(used),
-        rate=Estimate(*posterior.along(cycle.mean_rate(first_s, last_s))),
+        rate=rate._replace(sd=float(np.hypot(rate.sd, jump_mg_l / (last_s - first_s)))),
         bend=Estimate(*posterior.along(bend)),
         lowest_mg_l=float(np.interp([off_s, on_s], cycle.time_s, liquids[SIZE]).min()),
         residual_mg_l=float(np.sqrt(used @ used / max(1, len(used)))),
         scatter_mg_l=scatter,
         spike_share=1 - float(kept.mean()),
+        jump_mg_l=jump_mg_l,
     )
     rig = _at_end(posterior, parameters, liquids[:, -1], readings[:, -1])
     # A misfit comes back in every cycle, so it must not be averaged away as noise is.

@@ -27,12 +27,20 @@ SWITCHES = slice(EARLIER_ON, ON + 1)
 RATES = slice(RATE, SIZE)
 
 LOWER = np.full(SIZE, -np.inf)
-LOWER[[KLA, PROBE_TAU, BUBBLE_TAU]] = 1e-6, 0.2, 0.05
+LOWER[[KLA, PROBE_TAU, BUBBLE_TAU, DELAY]] = 1e-6, 0.02, 0.02, -2.0
 
 _DIRECTIONS = np.array([1.0, -1.0, 1.0])
 _STEPS_PER_PHASE = 40
 # The curve bends most just after a switch, so the steps start short there.
 _AFTER_SWITCH_S: Floats = 10 * (1.09 ** np.arange(34, dtype=float) - 1)
+
+
+def linear_reach(parameters: Floats) -> Floats:
+    """To first order a short lag is just a delay, so there the two seem to trade without limit."""
+    reach = np.full(SIZE, np.inf)
+    lags = [PROBE_TAU, BUBBLE_TAU]
+    reach[lags] = 0.3 + 2 * parameters[lags]
+    return reach
 
 
 class CycleModel:

@@ -66,6 +66,9 @@ _DRIFTING = 1
 _UNSEEN_TREND = 0.03
 _LEAST_RATE_MG_L_S = 0.5 / 3600
 _LONG_AGO_S = 1e4
+_SHORT_RISE_S = 60.0
+# A first reading this far from where the last cycle ended is no continuation of it.
+_BREAK_MG_L = 0.5
 
 
 @dataclass(frozen=True)
@@ -124,7 +127,11 @@ def priors(window: Window, clean: Floats, known: Knowledge | None, refill: bool)
         means[index, :, model.CARRIED] = rig.mean
         covs[index, :, model.CARRIED, model.CARRIED] = rig.cov
     stack = Gaussian(means.reshape(-1, model.SIZE), covs.reshape(-1, model.SIZE, model.SIZE))
-    return Priors(stack, odds, len(odds) - len(_SHAPES) + _DRIFTING, stack.mean[0])
+    start = stack.mean[0].copy()
+    if known is None and window.on_s is not None:
+        # From lags as long as the rise itself, the fit can end in the wrong valley.
+        start[[PROBE_TAU, BUBBLE_TAU]] *= min(1.0, (window.end_s - window.on_s) / _SHORT_RISE_S)
+    return Priors(stack, odds, len(odds) - len(_SHAPES) + _DRIFTING, start)
 
 
 def _follow_drift(
@@ -171,7 +178,8 @@ def _fresh_rig(window: Window, clean: Floats, rate: float) -> Gaussian:
 def _brought_forward(known: Knowledge, window: Window, fresh: Gaussian, refill: bool) -> Gaussian:
     mean, cov = known.rig.mean.copy(), known.rig.cov.copy()
     state = [LIQUID, EXCESS]
-    if window.start_s == known.time_s:
+    jumped = abs(mean[state].sum() - fresh.mean[LIQUID]) > _BREAK_MG_L
+    if window.start_s == known.time_s and not jumped:
         cov[state, state] += 0.001**2
     else:
         cov[state, :] = cov[:, state] = 0.0

@@ -45,6 +45,7 @@ FLAGS: dict[str, Quality] = {
     "oxygen_limited": "uncertain",
     "curvature": "uncertain",
     "poor_fit": "uncertain",
+    "reading_jumped": "uncertain",
     "s_star_off_solubility": "uncertain",
     "no_reaeration": "uncertain",
     "kla_unidentified": "good",
@@ -54,6 +55,7 @@ _HOUR_S = 3600.0
 _ENOUGH_POINTS = 10
 _IMPRECISE = 0.1
 _CURVED = 0.1
+_HARMLESS_JUMP = 0.01
 _KLA_UNIDENTIFIED = 0.3
 _SOLUBILITY_TOLERANCE = 0.1
 # With no temperature, S* can only be held against all the temperatures that a sample might have.
@@ -209,6 +211,7 @@ def decline_flags(decline: Decline, settings: LssSettings) -> list[str]:
         "imprecise": 3 * sd < abs(rate) < sd / _IMPRECISE,
         "oxygen_limited": decline.lowest_mg_l < settings.do_limiting_mg_l,
         "curvature": abs(bend) > max(3 * bend_sd, _CURVED * abs(rate)),
+        "reading_jumped": abs(decline.jump_mg_l) > _HARMLESS_JUMP * fall_mg_l,
         "poor_fit": misfit or decline.spike_share > 0.15,
     }
     return [flag for flag, applies in raised.items() if applies]
