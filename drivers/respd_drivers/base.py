@@ -62,6 +62,8 @@ class Inspection:
 
     facts: Mapping[str, str] = field(default_factory=dict)
     warnings: Sequence[str] = ()
+    # Conditions that its DO rests on, by the respirometer's key for each.
+    assumes: Mapping[str, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

@@ -36,6 +36,10 @@ class Driver(ABC, Generic[SettingsT, BusT]):
         """
         raise DeviceError(f"{channel} cannot be written")
 
+    def timer_s(self, limit_s: float) -> float | None:
+        """When the device itself would switch off after a write with that limit, if it would."""
+        return None
+
     async def inspect(self) -> Inspection:
         """Ask the instrument about itself, changing nothing."""
         return Inspection()
@@ -47,6 +51,9 @@ class Driver(ABC, Generic[SettingsT, BusT]):
 
 class Dispenser(ABC):
     """A pump that measures out a volume by itself. Its binary channel `run` shows and stops it."""
+
+    # What the pump has complained of since `arm`.
+    complaint = ""
 
     @abstractmethod
     async def arm(self, volume_ml: float) -> None:

@@ -27,8 +27,8 @@ _FIRST_ADVICE = {
     "step=air; or in sulfite solution, and send step=zero.",
     "tips": "Just after a tip, pass a known volume through the box, ending just after a tip, and "
     "send step=measured with volume_ml.",
-    "pump": "Lead the primed tube into a cylinder, send a dose, and when it has ended send "
-    "step=measured with the volume_ml that came.",
+    "pump": "Lead the primed tube into a cylinder, send one or more doses, and when they have "
+    "ended send step=measured with the volume_ml that came in all.",
 }
 
 
@@ -135,7 +135,7 @@ class Calibrator:
             return point
         nominal_ml = self._dosing.nominal_ml_since(session.target, session.since_s)
         if not nominal_ml:
-            message = "step: no dose with a known outcome has ended since the last step"
+            message = "step: since the last step there must be a finished dose, and none unknown"
             raise CommandError("wrong_mode", message)
         return {"raw": nominal_ml, "true": command.volume_ml}
 

@@ -1,12 +1,15 @@
 """Readings, from the units that instruments use to respd's own."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 from respd.physics.solubility import oxygen_saturation_mg_l
 from respd.physics.units import SATURATION_UNITS, find_unit, saturation_fraction
+from respd.settings.base import RespirometerSettings
 from respd_drivers.base import Reading, bad
 
 _LIQUID_C = (-5, 100)
+_ALLOWED_DIFFERENCES = {"temperature_c": 0.5, "barometer_hpa": 10.0, "salinity_g_kg": 1.5}
 
 
 def in_standard_unit(reading: Reading) -> Reading:
@@ -28,6 +31,17 @@ def solubility_mg_l(
     return (
         oxygen_saturation_mg_l(temperature_c, barometer_hpa, salinity_g_kg) if is_liquid else None
     )
+
+
+def conflicts(assumes: Mapping[str, float], site: RespirometerSettings) -> list[str]:
+    """Where a probe's idea of its surroundings is off by enough to move DO by about 1 %."""
+    return [
+        f"it assumes {key} = {assumes[key]:g}, but the respirometer has {actual:g}"
+        for key, allowed in _ALLOWED_DIFFERENCES.items()
+        if key in assumes
+        and (actual := getattr(site, key)) is not None
+        and abs(assumes[key] - actual) > allowed
+    ]
 
 
 def as_concentration(reading: Reading, saturation_mg_l: float | None) -> Reading:

@@ -2,6 +2,7 @@
 
 import asyncio
 import math
+from collections import deque
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -13,7 +14,7 @@ from respd.config import Respirometer
 from respd.control.calibration import Line
 from respd.control.commands import Command, CommandError
 from respd.errors import suggest
-from respd.records import Finding, Quality, Record, event
+from respd.records import Finding, Quality, Record, event, worst
 from respd.service.calibrations import Calibrations
 from respd.service.hardware import Hardware
 from respd.service.outputs import Outputs
@@ -25,6 +26,8 @@ DOSE_UNITS = {"volume_ml": "mL", "asked_ml": "mL"}
 
 _STORE_WITHIN_S = 5.0
 _AS_ASKED = 0.03
+_DOSES_KEPT = 100
+_CUT_OFF = Outcome(None, "the daemon stopped during the dose")
 _QUALITY: dict[str, Quality] = {
     "delivered": "good",
     "partial": "uncertain",
@@ -74,7 +77,7 @@ class Dosing:
         self._clock = clock
         self._order: _Order | None = None
         self._ordered = asyncio.Event()
-        self._latest: dict[str, tuple[float, float | None]] = {}
+        self._recent: deque[tuple[str, float, float | None]] = deque(maxlen=_DOSES_KEPT)
         self._started_l = 0.0
         self._doubts: list[str] = []
         self.outputs = [pump.output for pump in self._pumps.values()]
@@ -112,20 +115,25 @@ class Dosing:
         return news
 
     def nominal_ml_since(self, pump: str, since_s: float) -> float | None:
-        """The uncalibrated volume of the pump's latest dose, if it ended after that time."""
-        ended_s, nominal_ml = self._latest.get(pump, (-math.inf, None))
-        return nominal_ml if ended_s > since_s and self._order is None else None
+        """The uncalibrated volume of the pump's doses since that time, if all of it is known."""
+        volumes = [ml for name, ended_s, ml in self._recent if name == pump and ended_s > since_s]
+        if self._order or None in volumes or len(volumes) == _DOSES_KEPT:
+            return None
+        return sum(filter(None, volumes))
 
     async def run(self) -> None:
         if (intent := self._journal.state.get(self._key)) and self._order is None:
-            self._report(intent, Outcome(None, "the daemon stopped during the dose"), 1.0)
+            self._report(intent, _CUT_OFF, 1.0)
         while True:
             await self._ordered.wait()
             self._ordered.clear()
             assert self._order is not None
-            outcome = await self._carry_out(self._order)
-            self._report(self._journal.state[self._key], outcome, self._order.gain)
-            self._order = None
+            outcome = _CUT_OFF
+            try:
+                outcome = await self._carry_out(self._order)
+            finally:
+                self._report(self._journal.state[self._key], outcome, self._order.gain)
+                self._order = None
 
     async def _carry_out(self, order: _Order) -> Outcome:
         # The command's id goes to disk with the intent, so not even a crash lets it run again.
@@ -155,17 +163,20 @@ class Dosing:
         else:
             name = "partial" if volume_ml else "not_delivered"
         flags = [] if name == "delivered" else [f"dose_{name}"]
+        quality = _QUALITY.get(name, "bad")
+        if not outcome.was_seen:
+            flags, quality = [*flags, "dose_unverified"], worst([quality, "uncertain"])
         fields = {
             "assay": "dose",
             **intent,
             "outcome": name,
             "volume_ml": volume_ml,
             "message": outcome.trouble,
-            "quality": _QUALITY.get(name, "bad"),
+            "quality": quality,
             "flags": flags,
             "calibrations": self._calibrations.ids(intent["pump"]),
         }
         self._reporter.report([Finding("result", self._clock.now(), fields)])
         self._journal.set_state(self._key, None)
-        self._latest[intent["pump"]] = self._clock.now(), outcome.nominal_ml
+        self._recent.append((intent["pump"], self._clock.now(), outcome.nominal_ml))
         self._doubts += flags

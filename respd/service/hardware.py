@@ -43,8 +43,7 @@ class Hardware:
         self.channels = config.channels()
         # Why a device did not answer its latest read.
         self.silent: dict[str, str] = {}
-        # What its latest inspection found wrong with a device's set-up.
-        self.warnings: dict[str, Sequence[str]] = {}
+        self.inspections: dict[str, Inspection] = {}
 
     async def run(self) -> None:
         await race(asyncio.Event().wait(), *(self._serve(name) for name in self._buses))
@@ -94,7 +93,7 @@ class Hardware:
         except Exception:
             log.exception("the driver failed", device=device)
             return None
-        self.warnings[device] = inspection.warnings
+        self.inspections[device] = inspection
         return inspection
 
     async def keep_inspecting(self) -> None:
@@ -112,6 +111,9 @@ class Hardware:
     def dispenser(self, channel: str) -> Dispenser | None:
         driver = self._drivers[channel.partition(".")[0]]
         return driver if isinstance(driver, Dispenser) else None
+
+    def timer_s(self, channel: str, limit_s: float) -> float | None:
+        return self._drivers[channel.partition(".")[0]].timer_s(limit_s)
 
     def trace(self, show: Callable[[str, str, bytes], None]) -> None:
         """Show every byte with its bus and direction. Call it before `run`."""

@@ -9,7 +9,7 @@ from respd.clock import Clock
 from respd.config import Respirometer
 from respd.control.calibration import STEADY_FOR_S
 from respd.service.calibrations import Calibrations
-from respd.service.conversion import as_concentration, in_standard_unit, solubility_mg_l
+from respd.service.conversion import as_concentration, conflicts, in_standard_unit, solubility_mg_l
 from respd.service.hardware import Hardware, by_device
 from respd_drivers.base import Reading
 
@@ -83,11 +83,12 @@ class Inputs:
 
     def warnings(self) -> str:
         """What is wrong with the set-up of the devices behind these inputs."""
-        devices = (group[0].partition(".")[0] for group in self._groups)
-        found = self._hardware.warnings
-        return "; ".join(
-            f"{name}: {warning}" for name in devices for warning in found.get(name, ())
-        )
+        found = []
+        for device in (group[0].partition(".")[0] for group in self._groups):
+            if inspection := self._hardware.inspections.get(device):
+                problems = [*inspection.warnings, *conflicts(inspection.assumes, self._settings)]
+                found += [f"{device}: {problem}" for problem in problems]
+        return "; ".join(found)
 
     def _calibrated(self, role: str, time_s: float) -> Reading:
         reading = self._raw[role]

@@ -40,6 +40,8 @@ class Outputs:
         self._changed = {name: asyncio.Event() for name in limits}
         self._writes = Counter[str]()
         self._dosing: set[str] = set()
+        # When each output's latest write was acknowledged.
+        self.written_s: dict[str, float] = {}
         # Why an output is not known to be as it was set.
         self.problems: dict[str, str] = {}
         # Outputs that were found in the wrong state, until their user takes note.
@@ -93,7 +95,7 @@ class Outputs:
             self._writes[name] += 1
             self._dosing.add(name)
             del self.overran[name]
-            self.guard.writing(name, 1, self._clock.now(), longest_s)
+            self.guard.writing(name, 1, self._clock.now())
             failure = None
             try:
                 await start()
@@ -101,6 +103,8 @@ class Outputs:
                 failure = error
             finally:
                 self._changed[name].set()
+            # Its time counts from here, since the write may have had to wait for the bus.
+            self.guard.writing(name, 1, self._clock.now(), longest_s)
             self.guard.confirm(name, 1, self._clock.now())
             return failure
 
@@ -163,6 +167,7 @@ class Outputs:
         limit_s = left_s if value and not self._limits[name].safe and left_s < math.inf else None
         try:
             await self._hardware.write(name, value, limit_s)
+            self.written_s[name] = self._clock.now()
             if self._limits[name].verify_s:
                 found = await self._read_back(name)
                 if found is None or not _agrees(found, value):

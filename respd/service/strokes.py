@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 
@@ -9,15 +10,14 @@ from respd.clock import Clock
 from respd.service.hardware import Hardware
 from respd.service.outputs import OutputError, Outputs
 from respd.settings.pumps import PumpSettings
-from respd.tasks import wait_for_event
-from respd_drivers.base import DeviceError, RefusedError
+from respd.tasks import race, wait_for_event
+from respd_drivers.base import DeviceError, GarbledError, NoReplyError, RefusedError
 from respd_drivers.driver import Dispenser
 
 # These are real seconds, however fast the clock runs.
 _POLL_S = 0.5
 _START_UP_S = 5.0
-# A poll that times out must not hold up the write that ends a timed dose.
-_LAST_POLL_S = 2.5
+_RELAY_POLL_S = 0.25
 _SWITCHING_S = 0.3
 
 
@@ -27,6 +27,8 @@ class Outcome:
 
     nominal_ml: float | None
     trouble: str = ""
+    # Whether the pump or its relay was seen to act, rather than only told to.
+    was_seen: bool = True
 
 
 @dataclass(frozen=True)
@@ -62,44 +64,60 @@ class Stroke:
             while await self._goes_on(_POLL_S) and await self._read() != 0:
                 continue
         problems = await self.outputs.make_safe([output])
-        trouble = [str(lost)] if lost else ["it was stopped"] if self.aborted.is_set() else []
-        if output in self.outputs.overran:
-            trouble.append("it did not finish in time")
-        try:
-            nominal_ml = None if problems else await dispenser.delivered_ml()
-        except DeviceError as error:
-            nominal_ml, problems = None, [str(error)]
-        if isinstance(lost, RefusedError):
-            nominal_ml = 0.0
-        return Outcome(nominal_ml, "; ".join(trouble + problems))
+        nominal_ml = 0.0 if isinstance(lost, RefusedError) else None
+        if nominal_ml is None and not problems:
+            try:
+                nominal_ml = await self._count(dispenser)
+            except DeviceError as error:
+                problems.append(str(error))
+        return Outcome(nominal_ml, self._trouble(str(lost or ""), dispenser.complaint, *problems))
+
+    async def _count(self, dispenser: Dispenser) -> float:
+        with suppress(NoReplyError, GarbledError):
+            return await dispenser.delivered_ml()
+        return await dispenser.delivered_ml()
 
     async def _time(self, duration_s: float) -> Outcome:
         output, clock = self.pump.output, self.clock
+        timer_s = self.hardware.timer_s(output, duration_s)
         slack_s = max(_SWITCHING_S * clock.speed, 0.02 * duration_s)
         switch_on = partial(self.hardware.write, output, 1, duration_s)
         lost = await self.outputs.start_dose(output, duration_s + 2 * slack_s, switch_on)
-        began_s, trouble = clock.now(), str(lost or "")
+        began_s, problems = clock.now(), [str(lost)] if lost else []
+        states: list[float] = []
         if not lost:
             self.on_start()
-            trouble = await self._watch_relay(began_s + duration_s)
-        problems = await self.outputs.make_safe([output])
-        on_s = clock.now() - began_s
-        if on_s > duration_s + slack_s:
+            end_s = began_s + (timer_s or duration_s)
+            await race(self._goes_on(clock.real_seconds_until(end_s)), self._watch(end_s, states))
+        if 0 in states:
+            problems.append("its relay was found off")
+        problems += await self.outputs.make_safe([output])
+        on_s = self.outputs.written_s.get(output, began_s) - began_s
+        if timer_s is None and on_s > duration_s + slack_s:
             problems.append(f"it was switched off {on_s - duration_s:.1f} s late")
-        if trouble or problems:
-            return Outcome(None, "; ".join(filter(None, [trouble, *problems])))
-        stopped = "it was stopped" if self.aborted.is_set() else ""
-        return Outcome(on_s / 60 * self.pump.flow_ml_min, stopped)
+        if problems:
+            return Outcome(None, self._trouble(*problems))
+        nominal_ml = min(on_s, timer_s or on_s) / 60 * self.pump.flow_ml_min
+        return Outcome(nominal_ml, self._trouble(), was_seen=bool(states))
 
-    async def _watch_relay(self, end_s: float) -> str:
-        """Wait for the end of a timed dose, and say what went wrong meanwhile."""
-        while (left_s := self.clock.real_seconds_until(end_s)) > _LAST_POLL_S:
-            if self.outputs.reads_back(self.pump.output) and await self._read() == 0:
-                return "" if self.aborted.is_set() else "its relay was found off"
-            if not await self._goes_on(_POLL_S):
-                return ""
-        await self._goes_on(left_s)
-        return ""
+    async def _watch(self, end_s: float, states: list[float]) -> None:
+        """Note the relay's states for as long as it should be on. Returns if it is found off."""
+        output = self.pump.output
+        while self.outputs.reads_back(output) and self.outputs.guard.value(output) == 1:
+            state = await self._read()
+            # Near the end, the board's own timer may rightly have opened it.
+            in_time = self.clock.real_seconds_until(end_s) > _SWITCHING_S
+            if state or (state == 0 and in_time and self.outputs.guard.value(output) == 1):
+                states.append(state)
+                if not state:
+                    return
+            await asyncio.sleep(_RELAY_POLL_S)
+        await asyncio.Event().wait()
+
+    def _trouble(self, *problems: str) -> str:
+        stopped = "it was stopped" if self.aborted.is_set() else ""
+        overran = "it reached its time limit" if self.outputs.overran[self.pump.output] else ""
+        return "; ".join(filter(None, [stopped, overran, *problems]))
 
     async def _goes_on(self, wait_s: float) -> bool:
         """Wait, unless the dose is stopped by a command, a fault or the guard."""

@@ -1,14 +1,18 @@
 """One look at every device of a config, for commissioning. It switches nothing."""
 
+import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from respd.config import Config
-from respd.service.conversion import as_concentration, in_standard_unit, solubility_mg_l
+from respd.principles import DISSOLVED_OXYGEN
+from respd.service.conversion import as_concentration, conflicts, in_standard_unit, solubility_mg_l
 from respd.service.hardware import Hardware, by_device
 from respd.settings.base import RespirometerSettings
 from respd.tasks import race
-from respd_drivers.base import Inspection, Reading
+from respd_drivers.base import Inspection, Reading, bad
+
+_POSSIBLE = {"mg/L": (DISSOLVED_OXYGEN.low, DISSOLVED_OXYGEN.high), "°C": (-100, 500)}
 
 
 @dataclass
@@ -31,10 +35,12 @@ async def survey(config: Config, trace: Callable[[str, str, bytes], None] | None
                 reading = in_standard_unit(reading)
                 if hardware.channels[channel].unit == "mg/L":
                     reading = _in_mg_l(reading, _user_of(channel, config))
-                found.readings[channel] = reading
+                found.readings[channel] = _possible(reading)
         for device in config.devices:
             if device not in hardware.silent and (inspection := await hardware.inspect(device)):
-                found.inspections[device] = inspection
+                site = _user_of(f"{device}.do", config)
+                warnings = [*inspection.warnings, *conflicts(inspection.assumes, site)]
+                found.inspections[device] = replace(inspection, warnings=warnings)
 
     await race(visit(), hardware.run())
     return found
@@ -45,6 +51,13 @@ def _user_of(channel: str, config: Config) -> RespirometerSettings:
     everyone = (respirometer.settings for respirometer in config.respirometers.values())
     users = (settings for settings in everyone if channel in settings.signals.values())
     return next(users, RespirometerSettings(principle=""))
+
+
+def _possible(reading: Reading) -> Reading:
+    low, high = _POSSIBLE.get(reading.unit, (-math.inf, math.inf))
+    if reading.value is None or low <= reading.value <= high:
+        return reading
+    return bad(reading.unit, *reading.flags, "out_of_range")
 
 
 def _in_mg_l(reading: Reading, site: RespirometerSettings) -> Reading:

@@ -212,6 +212,7 @@ def test_no_bytes_crash_or_hang_a_driver_or_a_simulator(driver, noise, framed):
         ),
         ("alicat", {"flags": "MOV"}, "flow", "over_range", "bad"),
         ("alicat", {"flags": "LCK HLD"}, "flow", "valve_held", "uncertain"),
+        ("alicat", {"flags": "HLD"}, "setpoint", "valve_held", "bad"),
         ("mettler-mt-sics", {"unit": "ct"}, "weight", "unsupported_unit", "bad"),
         ("sst-luminox", {"status": 1}, "o2", "sensor_error", "bad"),
     ],

@@ -105,7 +105,7 @@ def test_a_tip_volume_is_measured_and_used_by_the_next_run(tmp_path):
 def test_factory_smoothing_raises_an_alarm_and_a_probe_warning_marks_the_rate(tmp_path):
     hamilton = """
         devices.probe = { driver = "hamilton-visiferm", bus = "plc", address = 2 }
-        respirometers.r1.signals.do = "probe.do"
+        respirometers.r1 = { signals.do = "probe.do", barometer_hpa = 850 }
     """
 
     async def scenario():
@@ -115,6 +115,7 @@ def test_factory_smoothing_raises_an_alarm_and_a_probe_warning_marks_the_rate(tm
             await bench.until(lambda: bench.records("rate"), 900, 10)
             (alarm,) = (await bench.command("r1", "status"))["alarms"]
         assert (alarm["name"], "smoothing" in alarm["message"]) == ("instrument_setup", True)
+        assert "assumes barometer_hpa = 1013, but the respirometer has 850" in alarm["message"]
         rate = bench.records("rate")[0]
         assert (rate["quality"], "do_sensor_warning" in rate["flags"]) == ("uncertain", True)
 

@@ -207,6 +207,74 @@ def test_a_pump_that_does_not_finish_is_stopped_and_the_alarm_ends_with_the_next
     run_virtual(scenario())
 
 
+@pytest.mark.parametrize("fault", ["ignored", "dropped"])
+def test_a_short_relay_dose_is_watched_too(tmp_path, fault):
+    async def scenario():
+        async with DosingBench("relay", tmp_path).running() as bench:
+            bench.pump.follows_inputs = fault == "ignored"
+            await bench.dose(1)
+            await asyncio.sleep(0.7)
+            bench.pump.power_cycle()
+            result = await bench.result()
+            assert (result["outcome"], result["message"]) == ("unknown", "its relay was found off")
+
+    run_virtual(scenario())
+
+
+@pytest.mark.parametrize("slow_by_s", [0.03, 0.9])
+def test_a_slow_bus_changes_neither_a_timed_dose_nor_its_record(tmp_path, slow_by_s):
+    async def scenario():
+        async with DosingBench("relay", tmp_path).running() as bench:
+            bench.pump.faults.slow_by_s = slow_by_s
+            for count in range(1, 4):
+                await bench.dose(1)
+                assert (await bench.result(count))["volume_ml"] == 1
+            bench.pump.faults.slow_by_s = 0
+            assert bench.pumped_ml() == [1, 1, 1]
+
+    run_virtual(scenario())
+
+
+def test_a_reset_whose_one_notice_is_lost_is_not_taken_for_an_empty_dose(tmp_path):
+    async def scenario():
+        async with DosingBench("syringe", tmp_path).running() as bench:
+            await bench.dose(10)
+            await asyncio.sleep(8)
+            bench.pump.power_cycle()
+            bench.pump.faults.lost_replies = 1
+            assert (await bench.result())["outcome"] == "unknown"
+
+    run_virtual(scenario())
+
+
+@pytest.mark.parametrize(("kind", "request_"), [("atlas", b"TV,?"), ("syringe", b"STP")])
+def test_one_lost_reply_after_a_dose_does_not_cost_its_volume(tmp_path, kind, request_):
+    async def scenario():
+        async with DosingBench(kind, tmp_path).running() as bench:
+            await bench.dose(5)
+            answer = bench.pump.answer
+
+            def lose_one(request, *rest):
+                bench.pump.answer = answer if request_ in request else lose_one
+                return request_ in request or answer(request, *rest)
+
+            bench.pump.answer = lose_one
+            assert (await bench.result())["volume_ml"] == 5
+            assert bench.pump.answer == answer
+
+    run_virtual(scenario())
+
+
+def test_a_dose_that_the_exit_cuts_off_is_reported_before_it(tmp_path):
+    async def scenario():
+        async with DosingBench("relay", tmp_path).running() as bench:
+            await bench.dose(20)
+            await asyncio.sleep(3)
+        assert (bench.is_pumping(), bench.records("result")[0]["outcome"]) == (False, "unknown")
+
+    run_virtual(scenario())
+
+
 def test_refusals(tmp_path):
     async def scenario():
         async with DosingBench("relay", tmp_path).running() as bench:
@@ -235,13 +303,14 @@ def test_a_pump_calibration_corrects_later_doses_and_is_named_in_their_results(t
             await bench.command("r1", "pause")
             await calibrate("begin")
             assert (await calibrate("measured", volume_ml=8))["error"] == "wrong_mode"
-            await bench.dose(10)
-            await bench.result()
+            for count in (1, 2):
+                await bench.dose(5)
+                await bench.result(count)
             await calibrate("measured", volume_ml=8)
             applied = await calibrate("apply")
             await bench.dose(10)
-            result = await bench.result(3)
-        assert bench.pumped_ml() == [10, 12.5]  # by the nominal flow, of which 80 % comes
+            result = await bench.result(4)
+        assert bench.pumped_ml() == [5, 5, 12.5]  # by the nominal flow, of which 80 % comes
         assert result["volume_ml"] == pytest.approx(10, abs=0.02)
         assert result["calibrations"] == [applied["calibration"]]
 

@@ -26,7 +26,7 @@ _SHORTEST_GAP_S = 0.00175
 
 
 class ModbusDeviceSettings(DeviceSettings):
-    address: int = Field(ge=0, le=255, description="The unit's address on its bus.")
+    address: int = Field(1, ge=0, le=255, description="The unit's address on its bus.")
 
 
 class ModbusBus(Bus[SettingsT], ABC):

@@ -13,6 +13,7 @@ from respd_drivers.base import (
     DeviceError,
     DeviceSettings,
     GarbledError,
+    Inspection,
     NoReplyError,
     Reading,
     RefusedError,
@@ -77,7 +78,8 @@ class Alicat(Driver[AlicatSettings, TextBus[Any]]):
                 return bad(unit, "not_a_controller")
             return Reading(float(f"{poll.numbers[index] * factor:.9g}"), unit)
 
-        setpoint = column(4, "")
+        # A held valve ignores the set point, which then says nothing of what flows.
+        setpoint = bad("", "valve_held") if "HLD" in poll.flags else column(4, "")
         readings = {
             "pressure": column(0, self.settings.pressure_unit or "", "POV"),
             "temperature": column(1, "°C", "TOV"),
@@ -102,6 +104,15 @@ class Alicat(Driver[AlicatSettings, TextBus[Any]]):
                 f"the set point is {echoed[0] if echoed else 'missing'}, not {flow:g}: is it in "
                 "range, and is the set point's source serial rather than analog?"
             )
+
+    async def inspect(self) -> Inspection:
+        reported, stated = (
+            (await self._ask("LS", is_write=False)).split()[-1],
+            self.settings.flow_unit,
+        )
+        differs = stated is not None and reported in _LITRES_AN_HOUR and reported != stated
+        warning = f"its flow is in {reported}, but flow_unit says {stated}"
+        return Inspection({"flow unit": reported}, [warning] if differs else [])
 
     async def _normal_litres_an_hour(self) -> float | None:
         """What one of the instrument's units of mass flow is, if that can be known."""

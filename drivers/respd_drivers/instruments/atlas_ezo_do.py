@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from pydantic import Field
 
-from respd_drivers.base import Channel, DeviceSettings, Inspection, Reading, doubted
+from respd_drivers.base import Channel, DeviceSettings, Inspection, Reading, RefusedError, doubted
 from respd_drivers.instruments._atlas import NUMBER, EzoCircuit
 
 
@@ -30,10 +30,14 @@ class EzoDo(EzoCircuit[EzoDoSettings]):
         return (
             f"T,{20 if settings.temperature_c is None else settings.temperature_c:g}",
             f"P,{settings.barometer_hpa / 10:g}",
-            f"S,{settings.salinity_g_kg:g},ppt",
         )
 
     async def set_up(self) -> None:
+        try:
+            await self.command(f"S,{self.settings.salinity_g_kg:g},ppt")
+        except RefusedError:
+            if self.settings.salinity_g_kg:
+                raise
         # With mg/L on it comes first in a reading, whatever order this reply has.
         if "mg" not in "".join(await self.command("O,?")).lower():
             await self.command("O,mg,1")
@@ -44,7 +48,9 @@ class EzoDo(EzoCircuit[EzoDoSettings]):
         return {"do": doubted(reading, "supply_voltage") if self.supply_fault else reading}
 
     async def inspect(self) -> Inspection:
-        inspection = await super().inspect()
+        keys = {"temperature_c", "barometer_hpa", "salinity_g_kg"}
+        assumes = self.settings.model_dump(include=keys, exclude_none=True)
+        inspection = replace(await super().inspect(), assumes=assumes)
         if self.settings.temperature_c is not None:
             return inspection
         warning = "it assumes 20 °C, which is 2 % wrong per degree; set the device's temperature_c"

@@ -49,11 +49,11 @@ class EzoPump(EzoCircuit[EzoPumpSettings], Dispenser):
             await self.ask(f"DC,{self.settings.flow_ml_min:g},{minutes}", is_write=True)
 
     async def _stop(self) -> None:
-        """`X` is answered by `*DONE`, and it is not known whether `*OK` follows."""
+        """`X` gives `*DONE`, but an idle pump's answer is unknown: the read-back decides."""
 
         async def talk(conversation: Conversation) -> None:
             conversation.send("X")
-            await conversation.match(r"\*(DONE.*|OK)")
+            await conversation.match(r"\*(DONE.*|OK|ER)")
             self.take_note(conversation.unprompted + conversation.heard)
             self.bus.keep_quiet(_ACKNOWLEDGEMENT_S)
 

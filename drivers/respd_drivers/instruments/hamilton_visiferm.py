@@ -16,6 +16,7 @@ _DETAILS = {
     "_offered_units": Point("holding", 2087, "uint32", "CDAB", block=(2087, 2)),
     "_averaged": Point("holding", 3371, "uint32", "CDAB", block=(3369, 8)),
     "_interval_s": Point("holding", 3499, "uint32", "CDAB", block=(3497, 8)),
+    "_barometer_hpa": Point("holding", 3147, "float32", "CDAB", block=(3145, 8)),
     "_cap_pct": Point("holding", 5471, "float32", "CDAB"),
 }
 
@@ -43,10 +44,12 @@ class VisiFerm(ArcSensor):
                 values = await self.fetch(["temperature", *self.needs("temperature")])
             temperature = await super().judge("temperature", values)
             reading = replace(reading, temperature_c=_celsius(temperature))
+            if temperature.value is None:
+                reading = doubted(reading, "thermometer_failed")
         return reading
 
     async def inspect(self) -> Inspection:
-        asked = await self.fetch(["_offered_units", "_averaged", "_interval_s", "_cap_pct"])
+        asked = await self.fetch(_DETAILS.keys() - {"_warnings"})
         found = {name: r.value for name, r in asked.items() if r.value is not None}
         facts, warnings = {}, []
         if "_offered_units" in found:
@@ -63,7 +66,8 @@ class VisiFerm(ArcSensor):
             facts["cap"] = f"{found['_cap_pct']:.0f} %"
             if found["_cap_pct"] < _WORN_CAP_PCT:
                 warnings.append(f"its cap is worn ({facts['cap']}); replace it")
-        return Inspection(facts, warnings)
+        stored = {"barometer_hpa": found["_barometer_hpa"]} if "_barometer_hpa" in found else {}
+        return Inspection(facts, warnings, stored)
 
 
 def _celsius(temperature: Reading) -> float | None:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 from pydantic import Field
@@ -46,7 +47,10 @@ class SyringePump(Driver[SyringePumpSettings, TextBus[Any]], Dispenser):
     # Safe mode survives a power cut, so which mode the pump is in has to be found out.
     _in_safe_mode = False
     _mode_is_set = False
-    _was_reset = False
+    _has_answered = False
+    # Since `arm`. The one reply that tells of a reset may be among those lost.
+    _was_reset = _lost_a_reply = False
+    _dose_ml = 0.0
 
     @classmethod
     def channels(cls, settings: SyringePumpSettings) -> Mapping[str, Channel]:
@@ -81,7 +85,8 @@ class SyringePump(Driver[SyringePumpSettings, TextBus[Any]], Dispenser):
             volume = four_digits(volume_ml / _MILLILITRES[unit])
         except ValueError as error:
             raise RefusedError(str(error)) from None
-        self._was_reset = False
+        self._was_reset = self._lost_a_reply = False
+        self._dose_ml, self.complaint = volume_ml, ""
         for command in (f"VOL{volume}", "DIRINF", "CLDINF"):
             await self.ask(command)
         if self._was_reset:
@@ -96,24 +101,31 @@ class SyringePump(Driver[SyringePumpSettings, TextBus[Any]], Dispenser):
             raise DeviceError("the pump was reset during the dose")
         if not (found := re.fullmatch(r"I(\d+\.?\d*)W[\d.]+(ML|UL)", data)):
             raise GarbledError(f"the pump answered DIS with {data!r}")
-        return float(found[1]) * _MILLILITRES[found[2]]
+        volume_ml = float(found[1]) * _MILLILITRES[found[2]]
+        if self._lost_a_reply and volume_ml < 0.99 * self._dose_ml:
+            raise DeviceError("the pump was out of reach, and may have restarted its count")
+        return volume_ml
 
     async def ask(self, command: str, is_write: bool = False) -> Reply:
         """Send a command that is harmless to repeat, and see it carried out."""
-        try:
-            reply = await self._send(command, is_write)
-        except NoReplyError:
-            self._in_safe_mode = not self._in_safe_mode
-            try:
-                reply = await self._send(command, is_write)
-            except NoReplyError:
-                self._in_safe_mode = self._mode_is_set and bool(self.settings.safe_mode_s)
-                raise
+        reply = await self._send_in_either_mode(command, is_write)
         if reply.alarm:  # it is reported once, in place of carrying out the command
             reply = await self._send(command, is_write)
         if command == "STP" and reply.status == _STOPPED:
             return reply
         return _accept(command, reply)
+
+    async def _send_in_either_mode(self, command: str, is_write: bool) -> Reply:
+        likely = self._in_safe_mode
+        for _ in range(2 if self._has_answered else 1):
+            with suppress(NoReplyError):
+                return await self._send(command, is_write)
+        self._in_safe_mode, self._has_answered = not likely, False
+        try:
+            return await self._send(command, is_write)
+        except NoReplyError:
+            self._in_safe_mode = likely
+            raise
 
     async def _send(self, command: str, is_write: bool) -> Reply:
         address = self.settings.address
@@ -121,6 +133,9 @@ class SyringePump(Driver[SyringePumpSettings, TextBus[Any]], Dispenser):
         def own(received: bytes) -> list[Reply]:
             replies = [reply for reply in replies_in(received) if reply.address == address]
             self._was_reset |= any(reply.alarm == "R" for reply in replies)
+            for reply in replies:
+                if reply.alarm:
+                    self.complaint = f"the pump {_ALARMS.get(reply.alarm, 'has an alarm')}"
             return replies
 
         async def talk(conversation: Conversation) -> Reply:
@@ -129,10 +144,14 @@ class SyringePump(Driver[SyringePumpSettings, TextBus[Any]], Dispenser):
             conversation.send_bytes(sent)
             while not (replies := own(received.replace(sent, b""))):
                 received = received[-LONGEST_LINE_BYTES:] + await conversation.receive_bytes()
-            self._in_safe_mode = replies[-1].in_safe_mode
+            self._in_safe_mode, self._has_answered = replies[-1].in_safe_mode, True
             return replies[-1]
 
-        return await self.bus.converse(talk, address, is_write=is_write)
+        try:
+            return await self.bus.converse(talk, address, is_write=is_write)
+        except DeviceError:
+            self._lost_a_reply = True
+            raise
 
 
 def _accept(command: str, reply: Reply) -> Reply:

@@ -57,7 +57,9 @@ class PyroScience(Driver[PyroScienceSettings, TextBus[Any]]):
         return {
             "do": self._oxygen(fields),
             "temperature": sensor(_TEMPERATURE, _NO_TEMPERATURE, "°C"),
-            "pressure": sensor(_PRESSURE, _NO_PRESSURE, "hPa"),
+            "pressure": sensor(_PRESSURE, _NO_PRESSURE, "hPa")
+            if fields[_PRESSURE] > 0
+            else bad("hPa", "no_sensor"),
         }
 
     async def inspect(self) -> Inspection:

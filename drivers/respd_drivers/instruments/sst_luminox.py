@@ -38,7 +38,10 @@ class LuminOx(Driver[DeviceSettings, TextBus[Any]]):
         def reading(name: str, unit: str) -> Reading:
             if line[5] != "0000":
                 return bad(unit, "sensor_error")
-            if not re.fullmatch(r"[-+]?\d{1,4}(\.\d{1,3})?", line[name]):
+            lacks_barometer = name in ("o2", "pressure") and not re.search(
+                "[1-9]", line["pressure"]
+            )
+            if lacks_barometer or not re.fullmatch(r"[-+]?\d{1,4}(\.\d{1,3})?", line[name]):
                 return bad(unit, "not_measured")
             return Reading(float(line[name]), unit)
 

@@ -3,17 +3,26 @@
 import asyncio
 import math
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 
 from pydantic import Field
 
-from respd_drivers.base import Channel, ChannelName, Reading, StrictSettings, bad, doubted
+from respd_drivers.base import (
+    Channel,
+    ChannelName,
+    NoReplyError,
+    Reading,
+    StrictSettings,
+    bad,
+    doubted,
+)
 from respd_drivers.buses.modbus import ModbusDeviceSettings
 from respd_drivers.modbus.mapped import MappedDriver, Point
 
 _INPUTS = range(1, 9)
 _MODES = 0x1000
 _FROM_ZERO_MA, _FROM_FOUR_MA = 2, 3
-_MODES_HOLD_S = 60.0
+_MODES_HOLD_S, _MODES_RETRY_S = 60.0, 10.0
 # Transmitters signal a fault below 3.6 or above 21 mA, and measure from 3.8 to 20.5.
 _BROKEN_MA, _FAULT_MA = 3.6, 21.0
 _LOWEST_MA, _HIGHEST_MA = 3.8, 20.5
@@ -56,13 +65,16 @@ class Ai8(MappedDriver[Ai8Settings]):
 
     async def read(self, channels: Sequence[str]) -> Mapping[str, Reading]:
         if (now := asyncio.get_running_loop().time()) > self._modes_read_at + _MODES_HOLD_S:
-            self._modes = await self.fetch(f"_mode{number}" for number in _INPUTS)
-            self._modes_read_at = now
+            # Without an answer the modes stay as last read.
+            with suppress(NoReplyError):
+                self._modes = await self.fetch(f"_mode{number}" for number in _INPUTS)
+            self._modes_read_at = now if self._modes else now - _MODES_HOLD_S + _MODES_RETRY_S
         return await super().read(channels)
 
     async def judge(self, channel: str, values: Mapping[str, Reading]) -> Reading:
         transducer, milliamps = self.settings.channels[channel], values[channel].value
-        mode, unit = self._modes[f"_mode{transducer.input}"].value, transducer.unit
+        mode = self._modes.get(f"_mode{transducer.input}", bad("")).value
+        unit = transducer.unit
         if milliamps is None:
             return bad(unit, *values[channel].flags)
         if mode not in (_FROM_ZERO_MA, _FROM_FOUR_MA, None):

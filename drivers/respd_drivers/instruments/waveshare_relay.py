@@ -32,12 +32,15 @@ class RelayBoard(MappedDriver[RelaySettings]):
             for coil in range(settings.relays)
         }
 
+    def timer_s(self, limit_s: float) -> float | None:
+        tenths = max(1, math.ceil(round(limit_s * 10, 6)))
+        return tenths / 10 if self.settings.use_timer and tenths <= _LONGEST_FLASH_TENTHS else None
+
     async def write(self, channel: str, value: float, limit_s: float | None = None) -> None:
-        tenths = 0 if limit_s is None else max(1, math.ceil(round(limit_s * 10, 6)))
-        if value == 1 and self.settings.use_timer and 0 < tenths <= _LONGEST_FLASH_TENTHS:
+        if value == 1 and limit_s is not None and (timer_s := self.timer_s(limit_s)):
             # Not legal Modbus: a coil's value is a time here, so no library builds this request.
             coil = _FLASH_ON + int(channel.removeprefix("relay")) - 1
-            pdu = struct.pack(">BHH", _WRITE_COIL, coil, tenths)
+            pdu = struct.pack(">BHH", _WRITE_COIL, coil, round(timer_s * 10))
             await self.ask(Request(pdu, pdu, is_write=True))
         else:
             await super().write(channel, value)

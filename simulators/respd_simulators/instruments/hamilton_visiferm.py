@@ -24,6 +24,7 @@ class VisiFerm(ArcSensor):
             return block(self.unit, self._oxygen(), status, 0.0, 300.0)
         return {
             2087: block(0x8000F0),
+            3145: block(0x800000, 1013.0, 10.0, 12000.0),
             3369: block(1, self.averaged, 1, 150),
             3497: block(1, self.interval_s, 1, 300),
             4735: block(int(self.on_hold) << 31, 0, 0, 0),
