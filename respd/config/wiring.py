@@ -1,5 +1,6 @@
 """Checks that a config's tables refer to one another correctly."""
 
+import json
 import math
 from collections.abc import Iterator, Mapping
 
@@ -101,6 +102,11 @@ def _output_problems(config: Config, channels: Mapping[str, Channel]) -> Iterato
                 yield f"{place}.never_with: no other output {rival!r}; {suggest(rival, others)}"
             elif output.safe and config.outputs[rival].safe:
                 yield f"{place}.never_with: both this and {rival!r} are on in their safe state"
+        for needed in dict.fromkeys(other for path in output.only_with for other in path):
+            if needed not in others:
+                yield f"{place}.only_with: no other output {needed!r}; {suggest(needed, others)}"
+            elif config.outputs[needed].only_with:
+                yield f"{place}.only_with: {needed!r} has an only_with of its own; they cannot nest"
 
 
 def _alias_problems(config: Config, channels: Mapping[str, Channel]) -> Iterator[str]:
@@ -132,6 +138,7 @@ def _signal_problems(
             problem = f"no channel {name!r}; {suggest(name, channels)}"
         elif isinstance(signal := signals[role], Output):
             problem = _output_role_problem(name, signal, channels[name], config)
+            problem = problem or _path_problem(name, signal, wired, config)
         else:
             problem = _input_role_problem(name, signal, channels[name], respirometer)
         if problem:
@@ -146,6 +153,18 @@ def _output_role_problem(name: str, signal: Output, channel: Channel, config: Co
     if signal.safe is not None and bool(config.outputs[name].safe) != signal.safe:
         return f'this role needs safe = {str(signal.safe).lower()} under [outputs."{name}"]'
     return None
+
+
+def _path_problem(
+    name: str, signal: Output, wired: Mapping[str, str], config: Config
+) -> str | None:
+    if not signal.only_with or any(role not in wired for path in signal.only_with for role in path):
+        return None
+    needed = [[wired[role] for role in path] for path in signal.only_with]
+    declared = config.outputs[name].only_with
+    if declared and all(any({*path} <= {*given} for path in needed) for given in declared):
+        return None
+    return f'this role needs only_with = {json.dumps(needed)} under [outputs."{name}"]'
 
 
 def _input_role_problem(

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import groupby
 from typing import Literal
 
 from respd.settings.outputs import OutputSettings
@@ -21,7 +22,7 @@ class Refusal:
 @dataclass
 class _Output:
     limits: OutputSettings
-    # None while the state is not known, which counts as on for every rule.
+    # None while the state is not known. Each rule then assumes the worse of on and off.
     value: float | None = None
     off_since_s: float = math.inf
     deadline_s: float = math.inf
@@ -36,6 +37,10 @@ class OutputGuard:
         for name, settings in limits.items():
             for rival in settings.never_with:
                 self._rivals[rival].add(name)
+        self._dependents = {
+            name: [d for d in limits if any(name in path for path in limits[d].only_with)]
+            for name in limits
+        }
 
     def value(self, name: str) -> float | None:
         """The confirmed state, or `None` if it is not known."""
@@ -49,12 +54,25 @@ class OutputGuard:
         return self._outputs[name].deadline_s
 
     def safe_stages(self, names: Iterable[str]) -> list[list[str]]:
-        """Groups to make safe one after another: off goes first, so that no rival is still on."""
-        names = list(names)
-        return [
-            [name for name in names if bool(self._outputs[name].limits.safe) == goes_on]
-            for goes_on in (False, True)
-        ]
+        """Groups to make safe one after another.
+
+        A pump stops before its valves close, and off goes before on, so that no rival is still on.
+        """
+
+        def stage(name: str) -> int:
+            limits = self._outputs[name].limits
+            return 0 if limits.only_with else 2 if limits.safe else 1
+
+        return [list(group) for _, group in groupby(sorted(names, key=stage), stage)]
+
+    def dependents(self, name: str) -> Sequence[str]:
+        """The outputs that name this one under `only_with`."""
+        return self._dependents[name]
+
+    def has_path(self, name: str, without: str | None = None) -> bool:
+        """Whether one of its `only_with` sets is confirmed on, if it has any."""
+        paths = self._outputs[name].limits.only_with
+        return not paths or any(without not in p and all(map(self.value, p)) for p in paths)
 
     def request(self, name: str, value: float, now_s: float) -> Refusal | None:
         """Judge what a cycle or an operator asks for."""
@@ -72,6 +90,16 @@ class OutputGuard:
         """The rules that hold even on the way to the safe state."""
         if value and (on := sorted(r for r in self._rivals[name] if self.value(r) != 0)):
             return Refusal("forbidden", f"{name} may be on only with {', '.join(on)} off", on)
+        if value and not self.has_path(name):
+            sets = " or ".join("+".join(path) for path in self._outputs[name].limits.only_with)
+            return Refusal("forbidden", f"{name} may be on only with {sets} on")
+        if not value and self.value(name) != 0:
+            running = [d for d in self._dependents[name] if self.value(d) != 0]
+            if cut_off := [d for d in running if not self.has_path(d, without=name)]:
+                message = (
+                    f"{name} may go off only with {', '.join(cut_off)} off, or another path on"
+                )
+                return Refusal("forbidden", message, cut_off)
         return None
 
     def use_up(self, name: str) -> None:

@@ -40,6 +40,8 @@ class Output:
     column: str
     required: bool = True
     safe: bool | None = None
+    # Sets of roles, one of which must be on while this is. The config must declare the same rule.
+    only_with: tuple[tuple[str, ...], ...] = ()
 
 
 Signals = Mapping[str, Input | Output]

@@ -180,7 +180,7 @@ class Outputs:
             self.problems[name] = problem
             raise OutputError(problem) from None
         finally:
-            self._changed[name].set()
+            self._wake(name)
         self.guard.confirm(name, value, self._clock.now())
         if self.problems.pop(name, None):
             log.info("output under control", output=name, value=value)
@@ -190,10 +190,14 @@ class Outputs:
 
     def _lose_track(self, name: str) -> None:
         self.guard.lose_track(name)
-        self._changed[name].set()
+        self._wake(name)
+
+    def _wake(self, name: str) -> None:
+        for watched in (name, *self.guard.dependents(name)):
+            self._changed[watched].set()
 
     async def _enforce(self, name: str) -> None:
-        """Bring the output to safe whenever its state is unknown or its time is up."""
+        """Bring the output to safe if its state is unknown, its time is up or its path is lost."""
         while True:
             problem = None
             # Holding the lock lets a write under way finish before its output is judged.
@@ -203,7 +207,9 @@ class Outputs:
                     log.warning("output reached its time limit", output=name)
                     self.guard.use_up(name)
                     self.overran[name] += 1
-                if overdue or self.guard.value(name) is None:
+                if cut_off := self.guard.value(name) and not self.guard.has_path(name):
+                    self.upsets[name] = f"{name} was stopped, as none of its only_with sets is on"
+                if overdue or cut_off or self.guard.value(name) is None:
                     problem = await self._write_safe(name)
                 self._changed[name].clear()
             if problem:

@@ -28,6 +28,9 @@ class OutputSettings(Settings):
         0.0, ge=0, description="Shortest time off before it may go on again. Going safe ignores it."
     )
     never_with: list[str] = Field([], description="Outputs that must be off while this one is on.")
+    only_with: list[Annotated[list[str], Field(min_length=1)]] = Field(
+        [], description="Sets of outputs, one of which must be all on while this one is on."
+    )
     verify_s: float = Field(
         2.0,
         ge=0,
@@ -43,4 +46,10 @@ class OutputSettings(Settings):
             raise ValueError("max_off_s cannot hold, as the safe state is off; see max_on_s")
         if self.max_off_s is not None and self.min_rest_s > self.max_off_s:
             raise ValueError("min_rest_s must not exceed max_off_s")
+        return self
+
+    @model_validator(mode="after")
+    def _can_always_go_safe(self) -> Self:
+        if self.safe and self.only_with:
+            raise ValueError("only_with needs safe = false, as this must stop when a set is lost")
         return self

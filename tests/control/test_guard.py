@@ -63,3 +63,35 @@ def test_a_forbidden_pair_binds_both_ways_and_unknown_counts_as_on():
 def test_going_safe_switches_off_before_it_switches_on():
     guard = guard_of(air={"safe": True}, pump={"safe": False})
     assert guard.safe_stages(["air", "pump"]) == [["pump"], ["air"]]
+
+
+def pump_and_valves():
+    pump = {"safe": False, "only_with": [["a", "b"], ["c", "d"]]}
+    return guard_of(pump=pump, **{valve: {"safe": False} for valve in "abcd"})
+
+
+def test_a_pump_starts_only_on_a_whole_path_that_is_confirmed():
+    guard = pump_and_valves()
+    switch(guard, "a", 1, 0)
+    switch(guard, "c", 1, 0)
+    assert guard.request("pump", 1, 0).message == "pump may be on only with a+b or c+d on"
+    guard.writing("b", 1, 0)
+    assert guard.request("pump", 1, 0).reason == "forbidden"
+    guard.confirm("b", 1, 0)
+    assert guard.request("pump", 1, 0) is None
+
+
+def test_the_last_path_stays_open_until_the_pump_is_known_to_be_off():
+    guard = pump_and_valves()
+    for name in ("a", "b", "c", "pump"):
+        switch(guard, name, 1, 0)
+    assert guard.request("a", 0, 0).blockers == ["pump"]
+    assert guard.request("c", 0, 0) is None
+    switch(guard, "d", 1, 0)
+    assert guard.request("a", 0, 0) is None
+    guard.writing("a", 0, 0)
+    guard.writing("pump", 0, 0)
+    assert guard.conflict("c", 0).blockers == ["pump"]
+    guard.confirm("pump", 0, 0)
+    assert guard.conflict("c", 0) is None
+    assert guard.safe_stages(["a", "pump"]) == [["pump"], ["a"]]
