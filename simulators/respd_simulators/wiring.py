@@ -7,7 +7,7 @@ from typing import Any
 from respd_simulators.plant import Plant
 from respd_simulators.water import air_saturation_mg_l
 
-# How many of each unit make one of the plant's own: mg/L, hPa, g, L, L/h, NL/h, ppm, mA or s.
+# How many of each unit make one of the plant's own: mg/L, hPa, g, L, L/h, NmL, NL/h, ppm, mA or s.
 _PER_PLANT_UNIT = {
     "ug/l": 1000.0,
     "umol/l": 1000 / 31.9988,
@@ -28,6 +28,7 @@ _PER_PLANT_UNIT = {
     "ml/min": 1000 / 60,
     "m3/h": 0.001,
     "m3/d": 0.024,
+    "nl": 0.001,
     "nl/min": 1 / 60,
     "nml/h": 1000.0,
     "nml/min": 1000 / 60,
