@@ -70,6 +70,13 @@ class Outputs:
                     if self.guard.is_safe(name):
                         del self.overran[name]
 
+    def is_ready(self, name: str) -> bool:
+        """Whether it is safe and has had its rest, so that a cycle can begin as it means to."""
+        refusal = (
+            None if self._limits[name].safe else self.guard.request(name, 1, self._clock.now())
+        )
+        return self.guard.is_safe(name) and not (refusal and refusal.reason == "resting")
+
     def reads_back(self, name: str) -> bool:
         return bool(self._limits[name].verify_s)
 

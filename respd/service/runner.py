@@ -208,7 +208,7 @@ class Runner:
         return (
             poll.time_s >= self._held_until_s
             and all(poll.readings[role].value is not None for role in self._freshness)
-            and all(self._outputs.guard.is_safe(name) for name in self._switches.values())
+            and all(self._outputs.is_ready(name) for name in self._switches.values())
         )
 
     async def _advance(self, poll: Poll) -> None:

@@ -51,7 +51,8 @@ class ManometricSettings(AnaerobicSettings):
         for key in ("max_pressure_hpa", "vent_hpa"):
             if getattr(self, key) < lowest_hpa:
                 raise ValueError(
-                    f"{key} ({getattr(self, key):g}) is an absolute pressure, not a gauge one: "
+                    f"{key} ({getattr(self, key):g}) must be well above the air's pressure, and is "
+                    "an absolute pressure, not a gauge one: "
                     f"with barometer_hpa at {self.barometer_hpa:g} its least is {lowest_hpa:g}"
                 )
         if self.vent_hpa >= self.max_pressure_hpa:

@@ -150,3 +150,11 @@ def test_a_site_at_altitude_needs_no_barometer():
     run = bottle(DAY_S, {"barometer_hpa": 850}, poll_s=60.0, without=["barometer"])
     assert run.alarms == []
     assert abs(error(run)) < 0.002
+
+
+def test_ventings_hidden_in_a_gap_are_bridged_and_flagged():
+    minutes = [*range(0, 600, 10), *range(2050, 2600, 10)]
+    samples = [(60 * minute, {"pressure_hpa": 1013 + minute % 300 / 2}) for minute in minutes]
+    last = estimate("manometric", samples, headspace_l=0.2, temperature_c=35.0).last
+    assert last["gas_nml"] == pytest.approx(2590 / 2 * NML_PER_HPA, rel=0.01)
+    assert last["flags"] == ["gas_unmeasured"]

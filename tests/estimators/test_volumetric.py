@@ -234,3 +234,30 @@ def test_any_readings_give_a_total(name, column, values, settings, data):
     for rate in estimate(name, samples, **settings).rates:
         assert "null" not in to_json({"total": [rate["gas_nml"], rate["gas_sd"]]})
         assert (rate["quality"] == "good") == (not rate["flags"])
+
+
+def test_a_counter_that_shows_zero_for_a_while_is_not_counted_twice():
+    assert counted([0, 20, 40, 60, 80, 0, 0, 140, 160], HOUR_S).last["gas_nml"] == pytest.approx(
+        160
+    )
+
+
+@pytest.mark.parametrize(
+    ("column", "settings"),
+    [
+        ("tips", {"ml_per_tip": 1.0}),
+        ("weight_g", {"meter": "mariotte", "liquid_density_g_ml": 1.0}),
+    ],
+)
+def test_a_reset_or_a_refill_hidden_in_a_gap_puts_the_total_in_doubt(column, settings):
+    hourly = {0: 0, 1: 20, 2: 40, 3: 60, 4: 80, 14: 190, 15: 210, 16: 230}
+    samples = [(hour * HOUR_S, {column: value}) for hour, value in hourly.items()]
+    last = estimate("volumetric", samples, **NORMAL, **settings).last
+    assert last["flags"] == ["gas_unmeasured"]
+    assert abs(last["gas_nml"] - 16 * 20) < 2 * last["gas_sd"]
+
+
+def test_an_early_reset_between_daily_rows_is_no_spike():
+    run = counted([0, 284, 163, 319, 435], DAY_S)
+    assert run.last["gas_nml"] == pytest.approx(284 + 435)
+    assert "counter_reset" in run.flags

@@ -53,6 +53,7 @@ def test_a_refilled_cell_in_per_cent_saturation_over_rtu(tmp_path):
 
     truth, rates = run_virtual(scenario())
     assert rates[-2]["r_o2_mg_l_h"] == pytest.approx(truth[-230], rel=0.03)
+    assert rates[0]["quality"] == "good"  # the pump's first rest is no decline
     assert rates[-2]["time_aspect"] == "inst"
     pumping = [sample["pump"] for sample in stored_samples(config, "cell")]
     assert sum(pumping[100:460]) == 90  # three cycles, with one minute in four

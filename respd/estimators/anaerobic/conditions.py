@@ -22,6 +22,8 @@ class Reading:
     after_break: bool = False
     # `None` where no vent is logged.
     vent_open: bool | None = None
+    # The readings broke off, or are far further apart than they were.
+    after_gap: bool = False
 
     def conditions(self, settings: AnaerobicSettings) -> tuple[float, float]:
         """The temperature and the air pressure: as measured, or else as set."""

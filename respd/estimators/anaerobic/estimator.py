@@ -39,6 +39,7 @@ FLAGS_OF_THE_TOTAL = (
     "barometer_stale",
     "methane_stale",
 )
+_GAP_STEPS, _STEP_FADING = 3.5, 0.7
 
 
 class Meter(ABC):
@@ -70,6 +71,7 @@ class _Run:
     reported_s: float | None = None
     broken: bool = False
     vent_open: bool | None = None
+    step_s: float = 0.0
 
 
 _adapter: Callable[[type], TypeAdapter[Any]] = cache(TypeAdapter)
@@ -145,6 +147,10 @@ class GasEstimator(Estimator):
             return None
         known = run.conditions.values
         broken, run.broken = run.broken, False
+        step_s = sample.time_s - latest.time_s if latest else 0.0
+        is_gap = 0 < _GAP_STEPS * run.step_s < step_s
+        # Fading slowly lets long and short steps alternate, as rows around a venting do.
+        run.step_s = max(step_s, _STEP_FADING * run.step_s)
         return Reading(
             sample.time_s,
             values[self._meter.column],
@@ -152,6 +158,7 @@ class GasEstimator(Estimator):
             known.get("barometer_hpa"),
             broken,
             run.vent_open,
+            broken or is_gap,
         )
 
     def _take(self, reading: Reading) -> None:
@@ -165,7 +172,11 @@ class GasEstimator(Estimator):
             if meter.was_glitch(run.booked, suspect, reading, run.account):
                 run.account.flag("spike")
                 unwatched = reading.after_break or suspect.after_break or bool(suspect.vent_open)
-                reading = replace(reading, after_break=unwatched)
+                reading = replace(
+                    reading,
+                    after_break=unwatched,
+                    after_gap=unwatched or suspect.after_gap or reading.after_gap,
+                )
             else:
                 meter.book(run.booked, suspect, run.account)
                 run.booked = suspect

@@ -119,8 +119,11 @@ class Headspace(Meter):
         expected_nml = account.expected_nml(duration_s)
         return _Step(duration_s, per_hpa, gain_nml / per_hpa, expected_nml / per_hpa)
 
+    def _may_hide_a_venting(self, after: Reading, step: _Step) -> bool:
+        return after.after_gap and -step.surprise_hpa > max(_HOLDING_HPA, step.expected_hpa / 3)
+
     def _was_sealed(self, before: Reading, after: Reading, step: _Step) -> bool:
-        if after.after_break:
+        if after.after_break or self._may_hide_a_venting(after, step):
             return False
         if before.vent_open:  # but perhaps stuck shut
             return self._gauge_hpa(after) > _HOLDING_HPA and step.rise_hpa > -_NOISE_HPA
@@ -158,7 +161,7 @@ class Headspace(Meter):
     def _book_open(self, before: Reading, after: Reading, step: _Step, account: Account) -> None:
         state = self.state
         account.bridge(step.duration_s)
-        if after.after_break or state.open_s > max(account.window_s, 3 * step.duration_s):
+        if after.after_gap or state.open_s > max(account.window_s, 3 * step.duration_s):
             account.flag("gap")
         elif after.vent_open is False and not before.vent_open and not state.venting:
             message = f"the pressure fell by {-step.rise_hpa:.0f} hPa with the vent shut"

@@ -63,7 +63,7 @@ class MariotteBottle(Meter):
             account.flag("reservoir_empty")
             account.bridge(duration_s)
         else:
-            if after.after_break and expected_ml - ml > max(ml, self._settings.refill_g):
+            if after.after_gap and expected_ml - ml > max(ml / 2, self._settings.refill_g):
                 account.flag("gap")  # it may have been refilled, unseen
                 account.doubt_nml += (expected_ml - ml) * per_ml
             nml = ml * per_ml + self._swelling_nml(before, after)

@@ -19,6 +19,8 @@ _OVER_RANGE_DOUBT = 0.25
 @dataclass
 class _State:
     over_range_s: float | None = None
+    # When the counter last fell to zero: its count, the total, and the tips a second.
+    before_zero: tuple[float, float, float] | None = None
 
 
 class TippingBox(Meter):
@@ -45,6 +47,8 @@ class TippingBox(Meter):
             return False
         if after.value < suspect.value:
             return self._tips(suspect, after, account) is None or skipping < _SLACK_TIPS
+        if account.flow_nml_s is None and suspect.value > 0:
+            return False  # counting on from a small number is what a reset looks like
         expected = self._expected_tips(before, after, account)
         return suspect.value < before.value and abs(skipping - expected) < abs(
             after.value - expected
@@ -57,7 +61,9 @@ class TippingBox(Meter):
         if tips is None:
             self._book_lost_count(before, after, account)
             return
-        if after.after_break:
+        if self._has_come_back(before, after, account):
+            return
+        if after.after_gap:
             self._check_for_hidden_loss(before, after, tips, account)
         account.measure(duration_s, tips * tip_nml, tip_nml)
         # One tip more than the flow accounts for can fall into any step.
@@ -94,6 +100,8 @@ class TippingBox(Meter):
         tip_nml = self._tip_nml(before, after)
         # The flow bridges a fraction of a tip, where only whole ones can have been lost.
         account.noise_nml2 += tip_nml**2 * min(expected, 1 / 6)
+        if after.value == 0:
+            self.state.before_zero = before.value, account.gas_nml, expected / duration_s
         change = f"the counter went from {before.value:.0f} to {after.value:.0f}"
         if after.value > before.value or after.value > most + _SLACK_TIPS:
             account.tell(after.time_s, "counter_jump", f"{change}, which no flow explains")
@@ -111,6 +119,21 @@ class TippingBox(Meter):
         else:
             account.add(after.value * tip_nml)
 
+    def _has_come_back(self, before: Reading, after: Reading, account: Account) -> bool:
+        """Book a counter that only showed zero for a while, and had kept its count."""
+        if after.value == 0 or self.state.before_zero is None:
+            return False
+        (count, gas_nml, tips_s), self.state.before_zero = self.state.before_zero, None
+        duration_s = after.time_s - before.time_s
+        if after.value < count or after.value <= 3 * tips_s * duration_s + _SLACK_TIPS:
+            return False
+        account.tell(after.time_s, "counter_jump", f"the counter is back, at {after.value:.0f}")
+        counted_nml = (after.value - count) * self._tip_nml(before, after)
+        account.add(counted_nml - (account.gas_nml - gas_nml))
+        account.gap = account.earlier_flow_nml_s = None
+        account.history.forget()
+        return True
+
     def _check_for_hidden_loss(
         self, before: Reading, after: Reading, tips: float, account: Account
     ) -> None:
@@ -118,7 +141,7 @@ class TippingBox(Meter):
         expected = self._expected_tips(before, after, account)
         hidden = [before.value] if after.value >= before.value else []
         for lost in (*hidden, self._modulus):
-            if lost >= 2 and expected > 2 * tips + 2 and expected - tips > lost / 2:
+            if lost >= 2 and expected > 1.5 * tips + 2 and expected - tips > lost / 2:
                 account.flag("gap")
                 account.doubt_nml += lost * self._tip_nml(before, after)
                 return
