@@ -54,13 +54,23 @@ class FirstOrderFit:
         estimates = map(self.estimate, range(2 * self.terms))
         return not (self.too_slow or self.too_fast) and all(sd < value for value, sd in estimates)
 
+    def at(self, time: Floats) -> Floats:
+        return _curve(time, self.parameters, self.terms)
+
+    @property
+    def scatter(self) -> float:
+        return math.sqrt(self.rss / (self.points - len(self.parameters)))
+
     def improves_on(self, simpler: "FirstOrderFit") -> bool:
+        return self.resolved and self.is_closer_than(simpler)
+
+    def is_closer_than(self, simpler: "FirstOrderFit") -> bool:
         """An F test, on as many readings as are independent."""
         from scipy.special import fdtrc
 
         extra = len(self.parameters) - len(simpler.parameters)
         freedom = self.points / self.redundancy - len(self.parameters)
-        if not self.resolved or freedom < 1 or simpler.rss <= self.rss:
+        if freedom < 1 or simpler.rss <= self.rss:
             return False
         unexplained = (self.rss / simpler.rss) or np.finfo(float).eps
         ratio = (1 / unexplained - 1) * freedom / extra

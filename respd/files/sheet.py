@@ -125,12 +125,6 @@ class Sheet:
     def interpolated(self, role: str, wanted_d: Floats, default: float | None) -> Floats | None:
         return filled(wanted_d, self.days(), self.optional(role), default)
 
-    def complete(self, role: str) -> Floats:
-        values = self.numbers(role)
-        if (empty := np.flatnonzero(np.isnan(values))).size:
-            raise self.column(role).error(empty[0], f"is no value, but the {role} is needed")
-        return values
-
     def names(self, role: str) -> list[str]:
         column = self.column(role)
         names = column.texts()

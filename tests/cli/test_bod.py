@@ -197,10 +197,40 @@ def test_dilutions_that_disagree_and_lack_a_blank(bod):
         ("time_d,oxygen | 1,8", [], "--column bod=NAME"),
         ("time_d,bod_mg_l | 1,8", sets(control="gga"), "nothing is named 'gga'"),
         (f"{DILUTIONS} | 1,x,400,8,4", sets(volume_l=0.3), "more than the bottle's 300 mL"),
-        (f"{DILUTIONS} | 1,x,,8,4", sets(volume_l=0.3), "line 3, column 'sample_ml'"),
-        (f"{DILUTIONS} | 1,x,6,8,", sets(volume_l=0.3), "line 3, column 'do_end_mg_l'"),
         (f"{DILUTIONS} | b,x,6,8,4", sets(volume_l=0.3), "is there twice"),
     ],
 )
 def test_refusals(bod, table, options, message):
     assert message in refusal(bod(table, *options))
+
+
+def test_a_day_between_distant_readings_follows_the_bend(bod):
+    day = np.array([0, 1, 2, 10, 20])
+    [result] = bod({"time_d": day, "bod_mg_l": rise(300, 0.35, day)}).records()
+    assert result["bod_mg_l"] == pytest.approx(247.87, abs=0.01)
+    assert 1 < result["bod_sd"] < 10
+
+
+@pytest.mark.parametrize("day", [[0, 1, 2, 10, 20], [0, 2, 10], [0, 20]])
+def test_an_unknown_bend_is_in_the_uncertainty(bod, day):
+    day = np.array(day)
+    [result] = bod({"time_d": day, "bod_mg_l": rise(100, 1.2, day) + rise(200, 0.1, day)}).records()
+    assert result["bod_mg_l"] == pytest.approx(178.45, abs=2.5 * result["bod_sd"])
+    assert "interpolated" in result["flags"]
+
+
+def test_one_term_on_a_curve_of_two_is_flagged(bod):
+    day = np.arange(29)
+    outcome = bod({"time_d": day, "bod_mg_l": rise(100, 1.2, day) + rise(200, 0.1, day)})
+    assert outcome.records()[0]["flags"] == ["poor_fit"]
+    assert "terms=auto" in outcome.err
+
+
+@pytest.mark.parametrize("cells", ["6,8.8,", "6,,4", ",8.8,4"])
+def test_an_empty_cell_costs_only_its_bottle(bod, cells):
+    table = f"{DILUTIONS} | 1,a,6,8.8,4.2 | 2,a,{cells} | 3,c,{cells} | 4,blank,0,8.8,"
+    outcome = bod(table, *sets(volume_l=0.3))
+    a, c = outcome.records()
+    assert (a["bod_mg_l"], a["rejected"]) == (pytest.approx(200), {"2": "reading_missing"})
+    assert (a["flags"], c["bod_mg_l"], c["quality"]) == (["blank_uncertain"], None, "bad")
+    assert "bottle '4' is left out" in outcome.err

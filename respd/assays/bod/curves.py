@@ -20,6 +20,9 @@ _GREATEST_RSD = 0.25
 _CLEAR_OF_ZERO = 5.0
 _MISFIT_REDUNDANCY = 5.0
 _MISFIT_SHARE = 0.02
+# Even readings that the model meets exactly do not prove its shape between them.
+_BEND_RSD = 0.1
+_GREATEST_GAP_RSD = 0.05
 _NO_FIT = dict.fromkeys(("bod_u_mg_l", "bod_u_sd", "k_per_d", "k_sd"))
 
 
@@ -41,9 +44,30 @@ class Uptake:
         flags = (*self.flags, flag)
         return replace(self, time_d=self.time_d[kept], mg_l=self.mg_l[kept], flags=flags)
 
-    def at(self, time_d: Floats) -> Floats:
+    def at(self, time_d: Floats, shape: FirstOrderFit | None) -> Floats:
+        """Through the readings, and bent between them as `shape` is."""
+        days, mg_l = self._from_zero()
+        if shape is None:
+            return np.interp(time_d, days, mg_l)
+        # The slight tilt tells days apart where the shape has levelled off.
+        wanted, known = (shape.at(d) / shape.plateau()[0] + 1e-9 * d for d in (time_d, days))
+        return np.interp(wanted, known, mg_l)
+
+    def gap_sd(self, day: float, shape: FirstOrderFit | None) -> float:
+        """What it adds to the uncertainty that no reading was taken on this day."""
+        days, mg_l = self._from_zero()
+        if day >= days[-1]:
+            return 0.0
+        if shape is None:
+            after = int(np.searchsorted(days, day))
+            share = (day - days[after - 1]) / (days[after] - days[after - 1])
+            return float(share * (1 - share) * abs(mg_l[after] - mg_l[after - 1]))
+        bend = abs(float(self.at(np.array([day]), shape)[0] - np.interp(day, days, mg_l)))
+        return math.hypot(_BEND_RSD * bend, min(bend, shape.scatter))
+
+    def _from_zero(self) -> tuple[Floats, Floats]:
         later = self.time_d > 0
-        return np.interp(time_d, np.r_[0.0, self.time_d[later]], np.r_[0.0, self.mg_l[later]])
+        return np.r_[0.0, self.time_d[later]], np.r_[0.0, self.mg_l[later]]
 
 
 def uptake_from_do(time_d: Floats, do_mg_l: Floats, settings: BodSettings) -> Uptake:
@@ -69,7 +93,8 @@ def _of_sample(uptake: Uptake, blanks: list[Uptake]) -> Uptake:
     if blanks:
         end_d = min(blank.time_d.max(initial=0) for blank in blanks)
         uptake = uptake.until(end_d * (1 + _DAY_ALLOWANCE), "blank_ended")
-        mg_l = uptake.mg_l - np.mean([blank.at(uptake.time_d) for blank in blanks], axis=0)
+        demands = [b.at(uptake.time_d, fit_first_order(b.time_d, b.mg_l)) for b in blanks]
+        mg_l = uptake.mg_l - np.mean(demands, axis=0)
         of_blanks = math.hypot(*(blank.sd_mg_l or 0 for blank in blanks)) / len(blanks)
         sd = sd and math.hypot(sd, of_blanks)
         doubted = any(set(blank.flags) - {"depletion_low"} for blank in blanks)
@@ -85,8 +110,9 @@ def _fields(uptake: Uptake, settings: BodSettings) -> dict[str, Any]:
     if not uptake.time_d.size:
         return {"bod_mg_l": None, "bod_sd": None, **_NO_FIT, "flags": flags}
     fit = fit_first_order(uptake.time_d, uptake.mg_l)
+    double = fit_first_order(uptake.time_d, uptake.mg_l, terms=2)
+    shape = double if double and fit and double.is_closer_than(fit) else fit
     if settings.terms != 1:
-        double = fit_first_order(uptake.time_d, uptake.mg_l, terms=2)
         is_forced = settings.terms == 2
         if double and fit and (double.resolved if is_forced else double.improves_on(fit)):
             fit = double
@@ -94,8 +120,13 @@ def _fields(uptake: Uptake, settings: BodSettings) -> dict[str, Any]:
             flags.append("one_term_only")
     value = sd = None
     if uptake.time_d[-1] >= settings.day * (1 - _DAY_ALLOWANCE):
-        value = float(uptake.at(np.array([settings.day]))[0])
-        sd = uptake.sd_mg_l or (fit and math.sqrt(fit.rss / (fit.points - len(fit.parameters))))
+        value = float(uptake.at(np.array([settings.day]), shape)[0])
+        sd = uptake.sd_mg_l or (fit.scatter if fit else None)
+        if gap_sd := uptake.gap_sd(settings.day, shape):
+            flags += ["interpolated"] * (
+                gap_sd > max(_GREATEST_GAP_RSD * abs(value), (sd or 0) / 2)
+            )
+            sd = math.hypot(sd or 0, gap_sd)
         flags += ["negative"] * (value < -2 * (sd or 0))
     else:
         flags.append("too_short")
@@ -105,7 +136,9 @@ def _fields(uptake: Uptake, settings: BodSettings) -> dict[str, Any]:
     if fit and fit.plateau()[0] < _CLEAR_OF_ZERO * zero_sd:
         fit = None
     if fit and fit.resolved:
-        return fields | _ultimate(fit, zero_sd) | {"flags": flags + _doubts(fit, uptake)}
+        return (
+            fields | _ultimate(fit, zero_sd) | {"flags": flags + _doubts(fit, shape or fit, uptake)}
+        )
     return fields | _NO_FIT | {"flags": [*flags, _why_no_fit(fit, uptake)]}
 
 
@@ -122,13 +155,16 @@ def _ultimate(fit: FirstOrderFit, zero_sd: float) -> dict[str, Any]:
     return {**fields, "terms": fit.terms, "rss": fit.rss}
 
 
-def _doubts(fit: FirstOrderFit, uptake: Uptake) -> list[str]:
+def _doubts(fit: FirstOrderFit, closest: FirstOrderFit, uptake: Uptake) -> list[str]:
     plateau, sd = fit.plateau()
     scatter = math.sqrt(fit.rss / fit.points)
+    strays = fit.redundancy > _MISFIT_REDUNDANCY and scatter > _MISFIT_SHARE * plateau
+    # A second term that is a mere straight line has no plateau to compare with.
+    shift = abs(closest.plateau()[0] - plateau) if closest.resolved else 2 * scatter
     checks = {
         "extrapolated": uptake.mg_l.max() < _LEAST_SHARE_SEEN * plateau,
         "imprecise": sd > _GREATEST_RSD * plateau,
-        "poor_fit": fit.redundancy > _MISFIT_REDUNDANCY and scatter > _MISFIT_SHARE * plateau,
+        "poor_fit": strays or (closest is not fit and shift > _MISFIT_SHARE * plateau),
     }
     return [flag for flag, raised in checks.items() if raised]
 

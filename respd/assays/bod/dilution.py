@@ -34,7 +34,14 @@ class DilutionBottle:
         return self.do_start_mg_l - self.do_end_mg_l
 
     @property
+    def is_complete(self) -> bool:
+        """A value that was not recorded is NaN."""
+        return not math.isnan(self.depletion_mg_l + self.sample_fraction)
+
+    @property
     def fault(self) -> str | None:
+        if not self.is_complete:
+            return "reading_missing"
         if self.do_end_mg_l < LEAST_DO_MG_L:
             return "oxygen_depleted"
         return "depletion_low" if self.depletion_mg_l < LEAST_DEPLETION_MG_L - _SLACK_MG_L else None
@@ -57,10 +64,13 @@ def evaluate_dilutions(bottles: Sequence[DilutionBottle], settings: BodSettings)
 class _Blanks:
     def __init__(self, blanks: list[DilutionBottle], settings: BodSettings) -> None:
         self._sd = math.sqrt(2) * settings.do_sd_mg_l
-        usable = [blank for blank in blanks if blank.do_end_mg_l >= LEAST_DO_MG_L]
+        read = [blank for blank in blanks if not math.isnan(blank.depletion_mg_l)]
+        usable = [blank for blank in read if blank.do_end_mg_l >= LEAST_DO_MG_L]
         self._water = [blank for blank in usable if blank.seed_ml == 0]
         self._seeded = [blank for blank in usable if blank.seed_ml != 0]
-        self.flags = ["blank_depleted"] * (len(usable) < len(blanks))
+        self.flags = ["blank_depleted"] * (len(usable) < len(read))
+        self.flags += ["blank_uncertain"] * (len(read) < len(blanks))
+        self._any_lost = len(usable) < len(blanks)
         limit = _GREATEST_WATER_DEMAND_MG_L + _SLACK_MG_L
         if self._water and np.mean([blank.depletion_mg_l for blank in self._water]) > limit:
             self.flags.append("dilution_water_high")
@@ -70,7 +80,7 @@ class _Blanks:
         water = self._mean([blank.depletion_mg_l for blank in self._water], [1] * len(self._water))
         if bottle.seed_ml == 0:
             return water
-        if bottle.seed_ml and not self._seeded and not self.flags.count("blank_depleted"):
+        if bottle.seed_ml and not self._seeded and not self._any_lost:
             raise InputError(f"bottle {bottle.name!r} is seeded, but no blank is")
         # Only the seed's part grows with the amount of seed.
         base, base_sd = water or (0.0, 0.0)
@@ -94,7 +104,9 @@ def _sample(
     valid = [bottle for bottle in bottles if not bottle.fault]
     rejected = {bottle.name: bottle.fault for bottle in bottles if bottle.fault}
     fields = {"bod_mg_l": None, "bod_sd": None, "replicates": len(valid), "rejected": rejected}
-    used = valid or bottles
+    used = valid or [bottle for bottle in bottles if bottle.is_complete]
+    if not used:
+        return {**fields, "flags": ["reading_missing"]}
     demands = [blanks.demand(bottle) for bottle in used]
     needs_blank = [bottle.sample_fraction < 1 or bool(bottle.seed_ml) for bottle in used]
     flags = [*blanks.flags]

@@ -59,6 +59,10 @@ def _evaluate(
             for name, rows in bottles.items()
         }
         results = evaluate_curves(uptakes, settings)
+    for result in results:
+        if "poor_fit" in result["flags"] and settings.terms == 1:
+            note = sheets[0].reading.note
+            note(f"one term fits bottle {result['bottle']!r} poorly: try --set terms=auto")
     return [{"time_s": settings.day * DAY_S, **result} for result in results]
 
 
@@ -128,12 +132,17 @@ def _sample_fraction(rows: Sheet, settings: BodSettings) -> float:
 def _dilution(name: str, rows: Sheet, settings: BodSettings) -> DilutionBottle:
     if len(rows.column("do_start").cells) > 1:
         raise rows.column("bottle").error(1, "is there twice: give replicates one group instead")
+    needed = ("do_start", "do_end", "sample_fraction", "sample")
+    empty = [role for role in needed if rows.find(role) and rows.optional(role) is None]
+    for role in empty:
+        reason = f"is empty, so bottle {name!r} is left out"
+        rows.reading.note(str(rows.column(role).error(0, reason)))
     return DilutionBottle(
         name,
         rows.names("group")[0] if rows.find("group") else name,
-        float(rows.complete("do_start")[0]),
-        float(rows.complete("do_end")[0]),
-        _sample_fraction(rows, settings),
+        float(rows.numbers("do_start")[0]),
+        float(rows.numbers("do_end")[0]),
+        np.nan if {"sample_fraction", "sample"} & set(empty) else _sample_fraction(rows, settings),
         (rows.constant("seed") or 0.0) if rows.find("seed") else None,
     )
 
