@@ -33,6 +33,8 @@ _AGREES_WITHIN_SD = 2.0
 _CLEAR_OF_ZERO_SD = 3.0
 _GREATEST_SCATTER = 0.05
 _GREATEST_RSD = 0.1
+# Very active granular sludge reaches about 2 g COD/g VSS/d.
+_GREATEST_PLAUSIBLE = 3.0
 
 
 class _Points(NamedTuple):
@@ -74,13 +76,14 @@ def evaluate_sma(curve: MethaneCurve, vss_g: float, settings: SmaSettings) -> Re
         best.sd * math.sqrt(residual_redundancy(best.residuals)), (steepest.slope - best.slope) / 2
     )
     rise = best.slope * (time_d[best.last] - time_d[best.first])
+    per_nml_d = 1 / (METHANE_NML_PER_G_COD * vss_g)
     checks = {
+        "implausibly_high": best.slope * per_nml_d > _GREATEST_PLAUSIBLE,
         "few_readings": best.last - best.first + 1 < _FEW_POINTS,
         "not_linear": best.residuals.std() > _GREATEST_SCATTER * rise,
         "imprecise": sd > _GREATEST_RSD * best.slope,
         "still_accelerating": time_d[best.last] == curve.end_d and best is steepest,
     }
-    per_nml_d = 1 / (METHANE_NML_PER_G_COD * vss_g)
     return {
         "assay": "sma",
         "sma_g_cod_g_d": best.slope * per_nml_d,
@@ -89,7 +92,9 @@ def evaluate_sma(curve: MethaneCurve, vss_g: float, settings: SmaSettings) -> Re
         "methane_sd": sd,
         "from_d": time_d[best.first],
         "to_d": time_d[best.last],
-        "lag_d": max((curve.methane_nml[warm][0] - best.intercept) / best.slope, 0.0),
+        "lag_d": max(
+            (_warm_up_nml(curve, curve.time_d[warm][0]) - best.intercept) / best.slope, 0.0
+        ),
         **verdict([*(flag for flag, raised in checks.items() if raised), *curve.flags], _BAD),
     }
 
@@ -112,6 +117,12 @@ def mean_sma(replicates: Sequence[Record]) -> Record:
         "replicates": len(values),
         **verdict(flags, _BAD),
     }
+
+
+def _warm_up_nml(curve: MethaneCurve, first_d: float) -> float:
+    """The first reading after the warm-up, less what as long a time produces after it."""
+    first, later = curve.at(np.array([first_d, 2 * first_d]))
+    return float(min(max(2 * first - later, 0), first))
 
 
 def _nothing(reason: str) -> Record:

@@ -8,9 +8,11 @@ import numpy as np
 
 from respd.assays.biogas import Conditions, GasBalance, methane_curve, vented_bottle
 from respd.assays.methane import MethaneCurve
+from respd.assays.schedule import looks_cumulative, skipped_rounds
 from respd.errors import InputError
 from respd.estimators.anaerobic.estimator import FLAGS_OF_THE_TOTAL
 from respd.files.column import Column
+from respd.files.pressures import bottle_pressures
 from respd.files.sheet import BOTTLE, GROUP, PRESSURE, TEMPERATURE, Role, Sheet, filled, fraction
 from respd.files.table import Table, listed
 from respd.samples import Floats
@@ -37,11 +39,7 @@ ROLES = {
 _AMOUNTS = ("methane", "gas", "volume", "pressure")
 _SET_UP = ("group", "inoculum", "inoculum_vs", "substrate_vs", "substrate_cod", "headspace")
 _METER_COLUMNS = ("tips", "vent", "weight_g")
-_LEAST_SHARE_OF_BAROMETER = 0.75
-_SHORTEST_VENTING_D = 10 / 1440
-_RISES_THAT_LOOK_CUMULATIVE = 5
 _QUANTITY = re.compile(r"methan|ch4|gas|vol|pres|flow|(?<![a-z])ml\b", re.IGNORECASE)
-_START_WITHIN_HPA = 50.0
 _RESET_NML = 20.0
 _DILUTED_SHARE = 0.3
 # Two analyses, each with its error, may add up to a little over 1.
@@ -79,7 +77,8 @@ class BiogasTables:
                     f"{sheet.source}: bottle {name!r} is missing from the set-up; "
                     f"add it, or give --exclude {name}"
                 )
-        return {name: self._bottle(name, sheet) for name, sheet in readings.items()}
+        days = {name: sheet.days() for name, sheet in readings.items()}
+        return {name: self._bottle(name, sheet, days) for name, sheet in readings.items()}
 
     def _take(self, sheet: Sheet) -> None:
         has_amount = _amount(sheet) is not None
@@ -132,19 +131,22 @@ class BiogasTables:
             bottles[column.heading] = Sheet(Table(sheet.source, [*shared, column]), reading)
         return bottles
 
-    def _bottle(self, name: str, rows: Sheet) -> BottleGas:
+    def _bottle(self, name: str, rows: Sheet, days: dict[str, Floats]) -> BottleGas:
         role = _amount(rows)
         assert role
-        is_total = role in ("methane", "gas") or (role == "volume" and self._settings.cumulative)
-        time_d, values = rows.days(), rows.numbers(role)
+        is_total = role in ("methane", "gas") or self._settings.cumulative
+        time_d, values = days[name], rows.numbers(role)
         # The next total covers a missed one. Gas that was let out unread is lost for good.
-        lost = not is_total and np.isnan(values[time_d > 0]).any()
+        lost = not is_total and (
+            _lacks_a_row(name, rows, days) or np.isnan(values[time_d > 0]).any()
+        )
         if np.isnan(values).all():
             raise InputError(f"{rows.source}: bottle {name!r} has no readings")
         read = np.flatnonzero(~np.isnan(values))
         sheet, time_d, values = rows.rows(read.tolist()), time_d[read], values[read]
         sheet.require_start(role, role != "pressure" and values[0] != 0)
-        steps = _steps(sheet.column(role), time_d, values) if is_total else values
+        is_summed = is_total and role != "pressure"
+        steps = _steps(sheet.column(role), time_d, values) if is_summed else values
         if role == "methane":
             curve, gas_nml = methane_curve(time_d, np.cumsum(steps)), None
         else:
@@ -161,41 +163,20 @@ class BiogasTables:
         self, name: str, sheet: Sheet, role: str, time_d: Floats, steps: Floats
     ) -> GasBalance:
         if role == "pressure":
-            return self._vented(name, sheet, time_d, steps)
+            conditions = self._conditions(sheet, time_d)
+            before, after = bottle_pressures(name, sheet, time_d, steps, conditions, self._settings)
+            return vented_bottle(time_d, before, after, self._headspace_ml(name), conditions)
         if role == "volume":
-            rising = len(steps) > _RISES_THAT_LOOK_CUMULATIVE and (np.diff(steps) >= 0).all()
-            if rising and steps[-1] > steps[0] and self._settings.cumulative is None:
+            if self._settings.cumulative is None and looks_cumulative(steps[time_d > 0]):
                 raise InputError(
-                    f"{sheet.source}: the volumes of bottle {name!r} never fall; say whether they "
-                    "are running totals with --set cumulative=true or false"
+                    f"{sheet.source}: the volumes of bottle {name!r} hardly ever fall; say whether "
+                    "they are running totals with --set cumulative=true or false"
                 )
             steps = self._conditions(sheet, time_d).nml(steps)
         if self._settings.composition == "normalised":
             return GasBalance(time_d, steps)
         held = self._conditions(sheet, time_d).nml(self._headspace_ml(name)).mean()
         return GasBalance(time_d, steps, np.full(len(steps) + 1, held))
-
-    def _vented(self, name: str, sheet: Sheet, time_d: Floats, readings: Floats) -> GasBalance:
-        if len(time_d) > 2 and np.median(np.diff(time_d)) < _SHORTEST_VENTING_D:
-            raise _is_a_meter_log(sheet.column("pressure"))
-        conditions = self._conditions(sheet, time_d)
-        air = conditions.barometer_hpa
-        is_gauge = self._settings.pressure_reference == "gauge"
-        before = readings + air * is_gauge
-        sheet.require_start("pressure", before[0] > air[0] + _START_WITHIN_HPA)
-        # A bottle is not vented as it is closed.
-        after = np.where(time_d == 0, before, air)
-        if (residual := sheet.optional("residual")) is not None:
-            after = np.where(np.isnan(residual), after, residual + air * is_gauge)
-        for role, pressure in (("pressure", before), ("residual", after)):
-            if (low := np.flatnonzero(pressure < _LEAST_SHARE_OF_BAROMETER * air)).size:
-                hint = "; for gauge pressure give --set pressure_reference=gauge" * (not is_gauge)
-                raise sheet.column(role).error(low[0], f"is far below the air pressure{hint}")
-        if is_gauge and readings.min() > _LEAST_SHARE_OF_BAROMETER * air.min():
-            sheet.reading.note(f"bottle {name!r} never reads near 0: is its pressure really gauge?")
-            if time_d[0] == 0:
-                raise sheet.column("pressure").error(0, "at the start is absolute, not gauge")
-        return vented_bottle(time_d, before, after, self._headspace_ml(name), conditions)
 
     def _conditions(self, sheet: Sheet, time_d: Floats) -> Conditions:
         settings = self._settings
@@ -254,6 +235,16 @@ def _add(known: dict[str, Sheet], bottles: dict[str, Sheet], what: str) -> None:
         if name in known:
             raise InputError(f"{sheet.source}: bottle {name!r} has {what} in {known[name].source}")
         known[name] = sheet
+
+
+def _lacks_a_row(name: str, rows: Sheet, days: dict[str, Floats]) -> bool:
+    skipped = skipped_rounds(days[name], [days[other] for other in days if other != name])
+    for before_d, after_d in skipped:
+        rows.reading.note(
+            f"bottle {name!r} has no row between days {before_d:g} and {after_d:g}, as most others "
+            "have: any gas let out then is not counted (if none was, add a row that says so)"
+        )
+    return bool(skipped)
 
 
 def _is_a_meter_log(column: Column) -> InputError:

@@ -38,7 +38,9 @@ class MethaneSettings(Settings):
         "absolute", description="Whether pressures count from vacuum or from the air pressure."
     )
     cumulative: bool | None = Field(
-        None, description="Whether `volume_ml` is a running total. By default it is not."
+        None,
+        description="Whether `volume_ml` is a running total, and `pressure_hpa` that of a bottle "
+        "left sealed. Unset, they are not, but readings that hardly ever fall are refused.",
     )
     wide: Literal["methane_nml", "gas_nml", "volume_ml", "pressure_hpa"] = Field(
         "methane_nml", description="What a table with a column for each bottle holds."

@@ -92,6 +92,35 @@ def test_pressure_left_after_venting_is_not_counted_again(assay):
     assert assay("methane", table, options=options).records()[0]["gas_nml"] == pytest.approx(350)
 
 
+def test_a_sealed_bottle_is_vented_only_where_it_says_so(assay):
+    table = "time_d,pressure_hpa,residual_hpa | 1,100, | 2,, | 3,300,0 | 4,50,"
+    sealed = sets(headspace_l=1.01325, pressure_reference="gauge", cumulative="true")
+    [result] = assay("methane", table, options=[*SCRUBBED, *sealed]).records()
+    assert (result["gas_nml"], result["quality"]) == (pytest.approx(350), "good")
+    unsaid = assay("methane", table.replace("300,0", "300,"), options=[*SCRUBBED, *sealed])
+    assert "give its residual_hpa" in refusal(unsaid)
+
+
+@pytest.mark.parametrize("name", ["s2", "b2"])
+def test_a_bottle_that_ends_early_is_named(assay, name):
+    set_up = SET_UP + " | b2,seed,100,0 | s2,food,200,2"
+    readings = (READINGS + " | b2,10,50 | s2,10,700").replace(f"{name},10", f"{name},4")
+    outcome = assay("bmp", readings, set_up)
+    assert "bottle_ended_early" in outcome.records()[0]["flags"]
+    assert f"--exclude {name}" in outcome.err
+    [result] = assay("bmp", readings, set_up, options=["--exclude", name]).records()
+    assert (result["bmp_nml_g"], result["day"]) == (300, 10)
+    assert "bottle_ended_early" not in result["flags"]
+
+
+def test_a_row_that_only_one_bottle_lacks_is_named(assay):
+    days = {"a": (1, 2, 3), "b": (1.01, 2.01, 3.01), "c": (1, 3)}
+    rows = [f"{name},{day},50" for name in days for day in days[name]]
+    outcome = assay("methane", " | ".join(["bottle,time_d,volume_ml", *rows]), options=SCRUBBED)
+    assert [result["flags"] for result in outcome.records()] == [[], [], ["reading_missing"]]
+    assert "'c' has no row between days 1 and 3" in outcome.err
+
+
 def test_lost_gas_is_flagged(assay):
     table = "bottle,time_d,volume_ml | a,1,100 | a,2, | a,3,50 | b,1,100 | b,2,-30"
     results = by("bottle", assay("methane", table, options=SCRUBBED))

@@ -93,3 +93,27 @@ def test_a_tipping_box_through_analyze(respd, tmp_path):
     (tmp_path / "rates.jsonl").write_text(rates)
     [result] = respd("assay", "sma", tmp_path / "rates.jsonl", *sets(vss_g=0.8), "--json").records()
     assert result["sma_g_cod_g_d"] == pytest.approx(0.125, rel=0.01)
+
+
+@pytest.mark.parametrize("lag_d", [0, 0.5, 1])
+def test_the_lag_is_not_the_first_reading(sma, lag_d):
+    day = np.arange(6.0)
+    assert sma(day, 35 * np.maximum(day - lag_d, 0))["lag_d"] == pytest.approx(lag_d, abs=1e-6)
+
+
+def test_an_activity_beyond_any_sludge_is_flagged(sma):
+    assert sma(DAYS, textbook(DAYS), vss_g=0.008)["flags"] == ["implausibly_high"]
+
+
+@pytest.mark.parametrize("per_day", [1, 24, 288])
+def test_a_sealed_bottle_is_questioned_and_then_read(respd, tmp_path, per_day):
+    day = np.arange(0, 4.001, 1 / per_day)
+    hpa = 1013.25 * (1 + 35 * day / 500 * 308.15 / 273.15)
+    hpa += np.random.default_rng(0).normal(0, 0.3, day.size)
+    log = write_columns(tmp_path / "sealed.csv", time_d=day, pressure_hpa=hpa)
+    options = (log, "--json", *sets(scrubber="true", temperature_c=35, headspace_l=0.5))
+    assert "cumulative=true" in refusal(respd("assay", "methane", *options))
+    options += (*sets(cumulative="true"),)
+    [total] = respd("assay", "methane", *options).records()
+    [result] = respd("assay", "sma", *options, *sets(vss_g=0.8)).records()
+    assert (total["methane_nml"], result["sma_g_cod_g_d"]) == pytest.approx((140, 0.125), rel=0.01)

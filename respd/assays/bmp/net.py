@@ -12,6 +12,8 @@ from respd.settings.bmp import BmpSettings
 # Net methane within this many SDs of the blanks may be a lag, which is no reason to stop.
 _CLEAR_OF_BLANKS = 2.0
 
+_SAME_END_D = 1.0
+
 
 class NetMethane:
     def __init__(self, blanks: Sequence[Bottle], curves: Mapping[str, MethaneCurve]) -> None:
@@ -33,6 +35,11 @@ class NetMethane:
     def end_d(self, bottles: Sequence[Bottle]) -> float:
         """The last day that these bottles and the blanks all cover."""
         return min(self._curves[bottle.name].end_d for bottle in (*bottles, *self._blanks))
+
+    def ended_early(self, bottles: Sequence[Bottle]) -> list[Bottle]:
+        """Those of these bottles and the blanks that stop well before the last of these."""
+        due_d = max(self._curves[bottle.name].end_d for bottle in bottles) - _SAME_END_D
+        return [b for b in (*bottles, *self._blanks) if self._curves[b.name].end_d <= due_d]
 
     def reading_days(self, bottle: Bottle, end_d: float) -> Floats:
         time_d = self._curves[bottle.name].time_d

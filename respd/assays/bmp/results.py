@@ -88,6 +88,8 @@ class _Group:
         stops = [net.stop_day(bottle, end_d, settings) for bottle in bottles]
         self._stop_day = None if None in stops else max(filter(None, stops))
         self._day = settings.day or (settings.until == "stop" and self._stop_day) or end_d
+        # A day that was chosen, by the user or the stop rule, is not moved by an early end.
+        self._cut_short = not settings.day and self._day == end_d and bool(net.ended_early(bottles))
         self._finished = self._stop_day is not None and self._stop_day <= self._day
         self._mean = self._spread = self._rsd_pct = None
         if 0 < self._day <= end_d:
@@ -141,6 +143,7 @@ class _Group:
         checks = {
             "no_net_methane": self._mean <= 0,
             "above_theory": self._mean - doubt > _THEORY_NML_G[self._settings.basis],
+            "bottle_ended_early": self._cut_short,
             "not_finished": not self._finished,
             "net_falling": peak - self._mean > _GREATEST_FALL * peak > 0,
             "replicates_disagree": (self._rsd_pct or 0) > _GREATEST_RSD_PCT,

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from respd.assays.bmp import UNITS, Bottle, arrange, evaluate_bmp
+from respd.assays.bmp.net import NetMethane
 from respd.assays.methane import DAY_S
 from respd.cli.assays._tables import table_command
 from respd.errors import InputError
@@ -30,6 +31,14 @@ def _evaluate(
     if arrangement.control:
         note(f"the cellulose control is group {arrangement.control!r}")
     results = evaluate_bmp(bottles, curves, settings)
+    net = NetMethane(arrangement.blanks, curves)
+    for result in results:
+        if {"bottle_ended_early", "too_short"} & set(result["flags"]):
+            for bottle in net.ended_early(arrangement.groups[result["group"]]):
+                note(
+                    f"bottle {bottle.name!r} ends on day {curves[bottle.name].end_d:g}, so group "
+                    f"{result['group']!r} has no later yield; --exclude {bottle.name} leaves it out"
+                )
     return [{"time_s": result["day"] * DAY_S, **result} for result in results]
 
 
