@@ -28,6 +28,8 @@ class Input:
     keeps_moving: bool = False
     # The likeliest cause of readings that are impossible, as advice.
     hint: str = ""
+    # What a file that lacks the column can do without it, as advice.
+    otherwise: str = ""
 
     def optional(self) -> "Input":
         return replace(self, required=False)
