@@ -1,5 +1,6 @@
 """Finds a signal's column in a table, and brings its readings to respd's unit."""
 
+import re
 from collections.abc import Callable, Collection
 
 import numpy as np
@@ -21,6 +22,8 @@ _OTHER_NAMES = {
     "air": {"aeration", "aerator"},
 }
 _SATURATION = (PERCENT_AIR, PERCENT_O2)
+# A gas in ppm may be in per cent too, and that can only be by volume.
+_PERCENT_BY_VOLUME = re.compile(r"(vol[. -]*)?(%|pct|percent) ?(vol\.?|v/v)?", re.IGNORECASE)
 
 
 def _standards(signal: Input | Output) -> tuple[str, ...]:
@@ -30,6 +33,10 @@ def _standards(signal: Input | Output) -> tuple[str, ...]:
     if signal.column == DISSOLVED_OXYGEN.column:
         return (signal.unit, "ppm", *_SATURATION)
     return (signal.unit,)
+
+
+def _is_gas_percent(unit: str, signal: Input | Output) -> bool:
+    return _standards(signal) == ("ppm",) and bool(_PERCENT_BY_VOLUME.fullmatch(unit))
 
 
 def _heading(column: Column, signal: Input | Output) -> Heading:
@@ -51,6 +58,7 @@ def find_column(
         for column, heading in free.items()
         if not (unit := written_unit(heading.unit))
         or unit.standard in (*_standards(signal), *("%" if required else ""))
+        or _is_gas_percent(heading.unit, signal)
     }
     # `DO probe` will do for a signal that must be there, but `air flow` is not the air switch.
     found = [
@@ -59,9 +67,11 @@ def find_column(
         if "_".join(parts) in names or (required and names.intersection(parts))
     ]
     if len(found) > 1 or (required and not found):
+        choice = f", or choose from {listed(found or list(free))} with --column {role}=NAME"
+        otherwise = signal.otherwise if isinstance(signal, Input) and not found else ""
         raise InputError(
-            f"{table.source}: which column is {role}? Name it {signal.column}, or choose from "
-            f"{listed(found or list(free) or table.columns)} with --column {role}=NAME"
+            f"{table.source}: which column is {role}? Name it {signal.column}"
+            f"{choice if free else ''}{otherwise and '; '}{otherwise}"
         )
     return found[0] if found else None
 
@@ -108,6 +118,8 @@ def _unit(column: Column, role: str, signal: Input, chosen: str | None, note: No
     # Per cent of what is no question under the signal's own name.
     if name == "%" and not chosen and words(column.heading) == words(signal.column):
         name = signal.unit
+    if _is_gas_percent(name, signal):
+        name = "%CO2"
     if not name:
         if signal.unit and words(column.heading) != words(signal.column):
             note(f"{role} is {column.heading!r}, assumed to be in {signal.unit} (see --unit)")

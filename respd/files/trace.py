@@ -77,8 +77,10 @@ def _assign(table: Table, axis: TimeAxis, signals: Signals, choices: Choices) ->
         if role not in signals:
             raise InputError(f"unknown signal {role!r}; {suggest(role, signals)}")
     columns = {role: table.column(name) for role, name in choices.columns.items()}
+    # A column under one signal's own name is no candidate for another.
+    named = [table.find(signal.column) for role, signal in signals.items() if role not in columns]
     for role, signal in signals.items():
-        taken = [axis.column, *columns.values()]
+        taken = [axis.column, *columns.values(), *filter(None, named)]
         if role not in columns and (column := find_column(table, role, signal, taken)):
             columns[role] = column
     return columns

@@ -11,6 +11,7 @@ from respd.control.gas_phase import FlushCycle, SupplyCycle
 from respd.control.idle import IdleCycle
 from respd.errors import InputError
 from respd.estimators.gas_phase import UNITS, GasPhaseEstimator
+from respd.estimators.gas_phase.rates import with_flag
 from respd.physics.units import PERCENT_O2
 from respd.principles._base import (
     BAROMETER,
@@ -28,6 +29,7 @@ from respd.settings.gas_phase import GasPhaseSettings, GfsSettings, GssSettings,
 
 SettingsT = TypeVar("SettingsT", bound=GasPhaseSettings)
 
+_ROOM_C = 20.0
 _O2 = Input("o2_pct", PERCENT_O2, -0.5, 100, hint="air has 20.95 %O2")
 _CO2 = Input("co2_ppm", "ppm", -1000, 1e6, required=False)
 _METERS = {
@@ -50,7 +52,8 @@ class GasPhasePrinciple(Principle[SettingsT]):
     def signals(self, settings: SettingsT) -> Signals:
         signals = {
             **self.gas_signals(settings),
-            "temperature": _unless_set(TEMPERATURE, settings),
+            # A rig must say, but a file may be all that is left of a test.
+            "temperature": _unless_set(TEMPERATURE, settings) if settings.signals else TEMPERATURE,
             "barometer": BAROMETER,
         }
         if isinstance(settings, LiquidFlow):
@@ -69,7 +72,10 @@ class GasPhasePrinciple(Principle[SettingsT]):
                     f"{column} never exceeds 1, so it looks like a fraction; "
                     "give it in per cent, of which air has 20.95"
                 )
-        return super().analyze(trace, settings)
+        if settings.temperature_c is not None or TEMPERATURE.column in trace.columns:
+            return super().analyze(trace, settings)
+        assumed = settings.model_copy(update={"temperature_c": _ROOM_C})
+        return [with_flag(each, "temperature_assumed") for each in super().analyze(trace, assumed)]
 
 
 class StaticGasPrinciple(GasPhasePrinciple[GssSettings]):
@@ -77,10 +83,12 @@ class StaticGasPrinciple(GasPhasePrinciple[GssSettings]):
         pressure, vent = _PRESSURE[settings.pressure_reference], Output("vent", required=False)
         if settings.method == "pressure":
             co2 = replace(_CO2, required=not settings.co2_trap)
+            pressure = replace(pressure, otherwise="for o2_pct, give --set method=oxygen")
             return {"pressure": pressure, "co2": co2, "vent": vent}
         if settings.probe_reads == "fraction":
             return {"o2": _O2, "pressure": pressure, "vent": vent}
-        return {"o2": _O2, "vent": vent}
+        o2 = replace(_O2, otherwise="for pressure_hpa, give --set method=pressure")
+        return {"o2": o2, "vent": vent}
 
     def cycle(self, settings: GssSettings) -> Cycle:
         return FlushCycle(settings) if "vent" in settings.signals else IdleCycle()
@@ -91,7 +99,8 @@ class FlowingGasPrinciple(GasPhasePrinciple[GfsSettings]):
         role, meter = _METERS[settings.meter_column]
         if settings.method == "offgas":
             o2_in = replace(_O2, column="o2_in_pct", required=False)
-            return {"o2": _O2, role: _unless_set(meter, settings), "o2_in": o2_in, "co2": _CO2}
+            o2 = replace(_O2, otherwise="for a supply, give --set method=electrolysis or metered")
+            return {"o2": o2, role: _unless_set(meter, settings), "o2_in": o2_in, "co2": _CO2}
         is_metered = settings.meter_column not in settings.constants()
         # A switched supply is switched by the pressure, and an unmetered one must be switched.
         needs_pressure = "supply" in settings.signals or not is_metered
@@ -117,4 +126,5 @@ class FlowingGasPrinciple(GasPhasePrinciple[GfsSettings]):
 def _unless_set(signal: Input, settings: GasPhaseSettings) -> Input:
     """Required, unless a setting of the column's name stands in for it."""
     is_set = signal.column in settings.constants()
-    return replace(signal, required=not is_set)
+    otherwise = f"if it is constant, give --set {signal.column}=VALUE"
+    return replace(signal, required=not is_set, otherwise=otherwise)

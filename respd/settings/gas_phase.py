@@ -37,7 +37,8 @@ class GasPhaseSettings(AerobicSettings):
         None,
         gt=0,
         description="Time that each rate covers. By default from 300 s to about an hour, until "
-        "noise is down to 0.4 % of the rate.",
+        "noise is down to 0.4 % of the rate. Sparse readings take longer: off-gas about 2 h "
+        "but at least 3 readings, a closed vessel 12 to 30 readings.",
     )
     settle_s: float = Field(
         600.0, ge=0, description="Time left out after a start or a vent, while the phases settle."

@@ -108,7 +108,9 @@ AIRED = {"o2_pct": 20, "gas_flow_nl_h": 6, "temperature_c": 20}
             {"pressure_hpa": 990, "temperature_c": 20},
             'reference = "absolute"',
         ),
-        (GSS, {"pressure_hpa": 990}, "temperature"),
+        (GSS, {"o2_pct": 20}, "--set method=oxygen"),
+        (GFS, {"o2_pct": 20}, "Name it gas_flow_nl_h; if it is constant, give --set gas_flow_nl_h"),
+        (("--principle", "gff", *GFS[2:]), AIRED | {"flow_l_h": 4}, "--set do_in_mg_l"),
         ((*GSS, "--set", "co2_trap=false"), {"pressure_hpa": 990, "temperature_c": 20}, "co2"),
         (GSS[:4], {"pressure_hpa": 990}, "headspace_l"),
         ((*GFS, "--set", "inlet_o2_fraction=20.95"), AIRED, "inlet_o2_fraction"),
@@ -129,3 +131,33 @@ def test_impossible_input_is_refused_by_name(analyze, options, columns, named):
     outcome = analyze(*options, **columns)
     assert outcome.code == 2
     assert named in outcome.err
+
+
+@pytest.mark.parametrize("heading", ["co2_pct", "CO2 (%)", "CO2 [vol%]", "CO2 (%vol)"])
+def test_co2_in_per_cent(analyze, heading):
+    in_ppm = rates(analyze(*GFS, **AIRED, co2_ppm=6000))
+    assert rates(analyze(*GFS, **AIRED, **{heading: 0.6})) == pytest.approx(in_ppm)
+    named = analyze(*GFS, "--column", f"co2={heading}", **AIRED, **{heading: 0.6})
+    assert rates(named) == pytest.approx(in_ppm)
+
+
+def test_per_cent_under_the_heading_of_ppm_is_flagged(analyze):
+    records = analyze(*GFS, **AIRED, co2_ppm=0.6).records("rate")
+    assert {tuple(record["flags"]) for record in records} == {("co2_implausible",)}
+
+
+def test_a_file_without_a_temperature_is_taken_at_20_degrees(analyze):
+    outcome = analyze(*GSS, pressure_hpa=1000 - TIME_S / 100)
+    assert rates(outcome, "uncertain") == pytest.approx(36 * MG_L_PER_HPA, rel=0.002)
+    assert outcome.records("rate")[0]["flags"] == ["temperature_assumed"]
+
+
+def test_a_daily_swing_in_hourly_off_gas_is_not_averaged_away(analyze):
+    time_s = np.arange(0, 48 * 3600, 3600.0)
+    used_pct = 0.6 + 0.3 * np.sin(2 * np.pi * time_s / 86400)
+    columns = AIRED | {"o2_pct": 20.946 - used_pct, "co2_ppm": 420 + 1e4 * used_pct}
+    records = analyze(*GFS, time_s=time_s, **columns).records("rate")
+    assert max(record["window_s"] for record in records) == 7200
+    for record in records:
+        pct = 0.6 + 0.3 * np.sin(2 * np.pi * record["time_s"] / 86400)
+        assert record["r_o2_mg_l_h"] == pytest.approx(6 / 22.414 * pct * 320 / 2, rel=0.025)

@@ -11,7 +11,7 @@ import numpy as np
 from respd.estimators.base import Estimator
 from respd.estimators.gas_phase.balance import Uptake, uptake
 from respd.estimators.gas_phase.gases import ImpossibleGasError, gas_for
-from respd.estimators.gas_phase.rates import rate_finding, uptake_flags
+from respd.estimators.gas_phase.rates import lacks_co2, rate_finding, uptake_flags
 from respd.estimators.gas_phase.window import Window, gather
 from respd.physics.headspace import percent_of_air
 from respd.records import Alarm, Report, event
@@ -27,6 +27,9 @@ _GROWTH = 1.4
 _PRECISE = 0.004
 _LONG_S = 3600.0
 _WELL_FILLED = 30
+# Sparse readings of a gas stream each hold a rate, so waiting for more only blurs its course.
+_ENOUGH_OF_A_STREAM = 8
+_LONGEST_OF_A_STREAM_S = 7200.0
 # What is left over after the last full window is worth a rate of its own if it is this precise.
 _PRECISE_REMNANT = 0.01
 # Oxygen that returns to a closed vessel shows that it has been opened.
@@ -145,10 +148,12 @@ class GasPhaseEstimator(Estimator):
         span_s = samples[-1].time_s - samples[0].time_s
         is_full = len(samples) >= _MOST_POINTS
         least = _LEAST_POINTS if fixed_s else _ENOUGH_POINTS
-        if not is_full and (span_s < self._due_s or len(samples) < least):
+        of_stream = _LEAST_POINTS if span_s >= _LONGEST_OF_A_STREAM_S else _ENOUGH_OF_A_STREAM
+        filled = _WELL_FILLED if self._gas.sealed else of_stream
+        is_long = not fixed_s and span_s >= _LONG_S and len(samples) >= filled
+        if not (is_full or is_long) and (span_s < self._due_s or len(samples) < least):
             return []
         rated = self._rate(samples)
-        is_long = span_s >= _LONG_S and len(samples) >= _WELL_FILLED
         if not (is_full or (rated and (fixed_s or is_long or _is_precise(rated[1], _PRECISE)))):
             self._due_s = span_s * _GROWTH if span_s >= _LONG_S else min(span_s * _GROWTH, _LONG_S)
             return []
@@ -171,7 +176,8 @@ class GasPhaseEstimator(Estimator):
                 return window, None, ["impossible_gas"]
         if not math.isfinite(found.rate + found.noise_sd):
             return window, None, ["impossible_gas"]
-        return window, found, uptake_flags(found, self._settings)
+        flags = uptake_flags(found, self._settings)
+        return window, found, flags + ["co2_implausible"] * lacks_co2(window, self._settings)
 
     def _report(self, window: Window, found: Uptake | None, flags: list[str]) -> list[Report]:
         self._has_reported = True

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from respd.estimators.derived import DERIVED_UNITS, derived_rates
 from respd.estimators.gas_phase.balance import MODEST_KLA_PER_H, Uptake
 from respd.estimators.gas_phase.window import Window
-from respd.records import Finding, Quality, worst
+from respd.records import Finding, Quality, Report, worst
 from respd.settings.gas_phase import GasPhaseSettings
 
 _MEASURED_UNITS = {
@@ -29,6 +30,8 @@ _STEP = 0.02
 # For the solubilities, and for the lag of the gas behind a rate that drifts.
 _MODEL_SD = 0.003
 _FEW_POINTS = 8
+# Per cent that are read as ppm stay below this.
+_LEAST_CO2_PPM = 25.0
 # Less than this cannot be told from no respiration at all.
 _LEAST_RATE_MG_L_H = 0.005
 
@@ -48,6 +51,14 @@ def uptake_flags(uptake: Uptake, settings: GasPhaseSettings) -> list[str]:
         **{flag: effect > _DOUBTFUL * abs(rate) > 0 for flag, effect in uptake.doubts.items()},
     }
     return [flag for flag, holds in conditions.items() if holds]
+
+
+def lacks_co2(window: Window, settings: GasPhaseSettings) -> bool:
+    """Whether gas that passed no trap reads far less CO2 than it came with."""
+    if "co2_ppm" not in window.columns or getattr(settings, "co2_trap", True):
+        return False
+    inlet_ppm = 1e6 * getattr(settings, "inlet_co2_fraction", 0.0)
+    return bool(window.columns["co2_ppm"].mean() < max(inlet_ppm / 2, _LEAST_CO2_PPM))
 
 
 def rate_finding(
@@ -72,6 +83,15 @@ def rate_finding(
     qualities: list[Quality] = ["bad" if flag in _BAD else "uncertain" for flag in flags]
     fields.update(quality=worst(qualities), flags=flags)
     return Finding("rate", (window.first_s + window.last_s) / 2, fields)
+
+
+def with_flag(report: Report, flag: str) -> Report:
+    """A rate with one more reason to doubt it. Other reports stay as they are."""
+    if not isinstance(report, Finding) or "flags" not in report.fields:
+        return report
+    flags = list(dict.fromkeys([*report.fields["flags"], flag]))
+    quality = worst([report.fields["quality"], "uncertain"])
+    return replace(report, fields={**report.fields, "quality": quality, "flags": flags})
 
 
 def _total_sd(uptake: Uptake) -> float:
