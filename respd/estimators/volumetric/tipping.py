@@ -19,6 +19,8 @@ _OVER_RANGE_DOUBT = 0.25
 @dataclass
 class _State:
     over_range_s: float | None = None
+    # The pace of the latest step, for as long as there are too few to give a flow.
+    last_tips_s: float = 0.0
     # When the counter last fell to zero: its count, the total, and the tips a second.
     before_zero: tuple[float, float, float] | None = None
 
@@ -66,6 +68,7 @@ class TippingBox(Meter):
         if after.after_gap:
             self._check_for_hidden_loss(before, after, tips, account)
         account.measure(duration_s, tips * tip_nml, tip_nml)
+        self.state.last_tips_s = tips / duration_s
         # One tip more than the flow accounts for can fall into any step.
         is_over = tips - 1 > self._most_tips(before, after)
         self._watch_range(after.time_s, is_over, tips * tip_nml, tip_nml, account)
@@ -86,6 +89,10 @@ class TippingBox(Meter):
             likely = self._most_tips(before, after)
             if account.flow_nml_s is not None:
                 likely = 3 * max(self._expected_tips(before, after, account), after.value)
+            elif self.state.last_tips_s:
+                likely = 3 * max(
+                    self.state.last_tips_s * (after.time_s - before.time_s), after.value
+                )
             if self._modulus - before.value > likely + _SLACK_TIPS:
                 return None
             tips += self._modulus
