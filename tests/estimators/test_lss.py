@@ -227,3 +227,19 @@ def test_no_finite_input_raises_or_gives_a_number_that_is_not_finite(stretches, 
     for finding in PRINCIPLE.analyze(Trace(np.cumsum(steps_s), columns), SETTINGS):
         numbers = [value for value in finding.fields.values() if isinstance(value, float)]
         assert np.isfinite([finding.time_s, *numbers]).all()
+
+
+def test_a_measured_warming_moves_kla_and_saturation_at_once():
+    # From 20 to 25 °C water holds 8.26 instead of 9.09 mg/L, and kLa rises by 2.4 % a degree.
+    step_s = estimate(record(replace(RIG, s_star_mg_l=steady(9.09)), 0))[4].time_s
+    warmed = {
+        "kla_per_h": lambda t: 45 * 1.024 ** (5 * (t > step_s - 150)),
+        "s_star_mg_l": lambda t: 8.26 if t > step_s - 150 else 9.09,
+    }
+    recording = record(replace(RIG, **warmed), 0)
+    temperature_c = np.where(recording.time_s > step_s - 150, 25.0, 20.0)
+    columns = {**trace(recording).columns, "temperature_c": temperature_c}
+    fields = replay(LssEstimator(SETTINGS), Trace(recording.time_s, columns))[4].fields
+    assert fields["kla_per_h"] == pytest.approx(50.7, rel=0.04)
+    assert fields["s_star_mg_l"] == pytest.approx(8.26, rel=0.012)
+    assert fields["s_star_sd"] < 0.8 * estimate(recording)[4].fields["s_star_sd"]
