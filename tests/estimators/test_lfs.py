@@ -215,6 +215,28 @@ def test_a_hole_in_the_readings_gives_null_rates():
     assert (rate["r_exo_mg_l_h"], rate["flags"]) == (None, ["no_readings"])
 
 
+def test_a_rig_without_lag_or_bubbles_gives_its_kla():
+    rig = replace(RIG, probe_tau_s=0.01, bubble_tau_s=0.25, noise_mg_l=0.0, duration_s=1500)
+    assert Run(samples(rig)).rates[-1]["kla_per_h"] == pytest.approx(40, rel=0.005)
+
+
+@pytest.mark.parametrize("gap_s", [(600, 640), (580, 680), (280, 380)])
+def test_a_switch_of_the_air_within_a_gap_spoils_neither_kla_nor_rates(gap_s):
+    fed = samples(replace(RIG, duration_s=1500))
+    run = Run([sample for sample in fed if not gap_s[0] < sample.time_s < gap_s[1]])
+    assert run.rates[-1]["kla_per_h"] == pytest.approx(40, rel=0.015)
+    for rate in run.rates:
+        if rate["quality"] == "good":
+            assert rate["r_o2_mg_l_h"] == pytest.approx(20, abs=4 * rate["r_o2_sd"])
+
+
+def test_an_air_column_that_lists_only_the_switches_has_no_gaps():
+    air = np.full(1500, np.nan)
+    air[[0, 320, 620]] = 1, 0, 1
+    run = Run(samples(replace(RIG, duration_s=1500), (), air=air))
+    assert {rate["quality"] for rate in run.rates} == {"good"}
+
+
 def test_without_a_kla_there_is_no_rate_and_the_reason_is_given():
     run = Run(samples(UNINTERRUPTED, rows=slice(700)))
     assert run.rates == []

@@ -85,7 +85,14 @@ class Balance:
         history = self.history
         behind_s = max(BEHIND_S, 6 * history.step_s)
         from_s = max(episode.run_s, time_s - behind_s)
-        bins = history.between(from_s, min(until_s, time_s + max(AHEAD_S, history.step_s)))
+        to_s = min(until_s, time_s + max(AHEAD_S, history.step_s))
+        # The balance cannot be carried across a switch of the air at an unknown time.
+        unseen = history.unseen_switches(from_s, to_s)
+        if any(start_s < time_s < end_s for start_s, end_s in unseen):
+            return _no_rate(episode, "no_readings")
+        from_s = max([from_s, *(end_s for _, end_s in unseen if end_s <= time_s)])
+        to_s = min([to_s, *(start_s for start_s, _ in unseen if start_s >= time_s)])
+        bins = history.between(from_s, to_s)
         nearest_s = float(np.abs(bins.time_s - time_s).min()) if bins.size else math.inf
         if bins.size < 2 or nearest_s > max(30.0, history.step_s):
             return _no_rate(episode, "no_readings")
@@ -136,7 +143,9 @@ class Balance:
             "s_star_from_solubility": aeration.s_star_source == "solubility",
             "s_star_unknown": s_star is None,
             "oxygen_limited": found.do_mg_l < self.settings.do_limiting_mg_l,
-            "few_readings": nearest_s > max(10.0, history.step_s) or bins.size < 4,
+            "few_readings": nearest_s > max(10.0, history.step_s)
+            or bins.size < 4
+            or any(start_s - 30 < time_s < end_s + 30 for start_s, end_s in unseen),
             "negative_rate": total is not None and total < -3 * (total_sd or 0),
             "baseline_held": episode.state == "settling" and episode.after is None,
         }

@@ -139,7 +139,7 @@ def _oxygen_used(
     time_s = np.r_[episode.start_s, bins.time_s]
     probe = np.r_[start.value, bins.do_mg_l]
     baseline = np.interp(time_s, time_s[[0, -1]], (first.value, last.value))
-    hours, air = np.diff(time_s) / 3600, history.air_share(time_s)
+    hours, air = np.diff(time_s) / 3600, history.air_share(time_s, aeration.bubble_delay_s)
     # The liquid is ahead of the probe by its time constant times its slope.
     lag = aeration.probe_tau_s / 3600 * np.diff(probe)
     deficit = (baseline - probe)[1:] + (baseline - probe)[:-1]

@@ -6,7 +6,13 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from respd.estimators.lfs.history import Bins
-from respd.estimators.lfs.transfer import USUAL_TAU_S, USUAL_TAU_SD, Interruption, Tail
+from respd.estimators.lfs.transfer import (
+    USUAL_BUBBLE_DELAY_S,
+    USUAL_TAU_S,
+    USUAL_TAU_SD,
+    Interruption,
+    Tail,
+)
 from respd.physics.solubility import oxygen_saturation_mg_l
 from respd.physics.transfer import KLA_THETA
 from respd.settings.lfs import LfsSettings
@@ -54,6 +60,7 @@ class Aeration:
     # Of r_endo as an interruption measured it, which does not depend on kLa.
     r_endo_sd: float | None
     is_stale: bool
+    bubble_delay_s: float
 
 
 class Calibration:
@@ -80,6 +87,7 @@ class Calibration:
             ("s_star", fit.baseline.value + below, sd),
             ("r_endo", fit.r_endo_mg_l_h, math.hypot(fit.r_endo_sd, kla * fit.baseline.sd)),
             ("probe_tau", fit.probe_tau_s, fit.probe_tau_sd),
+            ("bubble_delay", fit.bubble_delay_s, fit.bubble_delay_sd),
         ):
             self._known[name] = Learned(value, doubt, "interruption", when)
 
@@ -134,8 +142,20 @@ class Calibration:
             s_star = self._solubility(now.temperature_c, now.barometer_hpa)
             s_star_sd, source = _TABLE_DOUBT * s_star, "solubility"
         stale = kla_source != "setting" and now.time_s - self._known["kla"].when.time_s > _STALE_S
+        delay = self._known.get("bubble_delay")
+        delay_s = delay.value if delay else USUAL_BUBBLE_DELAY_S
         return Aeration(
-            kla, kla_sd, kla_source, tau_s, tau_sd, s_star, s_star_sd, source, r_endo_sd, stale
+            kla,
+            kla_sd,
+            kla_source,
+            tau_s,
+            tau_sd,
+            s_star,
+            s_star_sd,
+            source,
+            r_endo_sd,
+            stale,
+            delay_s,
         )
 
     def _solubility(self, temperature_c: float, barometer_hpa: float) -> float:

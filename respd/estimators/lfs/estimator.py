@@ -155,6 +155,8 @@ class LfsEstimator(Estimator):
             fit = fit_interruption(history, from_s, to_s, self._settings.probe_tau_s)
         except UnusableError as error:
             message = f"the interruption gave no kLa: {error}"
+            for gap_from_s, gap_to_s in history.unseen_switches(from_s, to_s):
+                message += f"; the air was switched in a gap of {gap_to_s - gap_from_s:.0f} s"
             rejected = event(episode.end_s, "kla_rejected", message)
             return [rejected, *self._learn_tails(), *self._hidden_dose(episode)]
         moment = Moment.of(start_s, history.between(from_s, to_s))

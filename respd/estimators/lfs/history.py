@@ -1,6 +1,7 @@
 """The recent past: DO in bins of a few seconds, and when the air was off."""
 
 import math
+from collections.abc import Iterable
 from statistics import fmean, median
 from typing import NamedTuple
 
@@ -14,8 +15,6 @@ _BIN_S = 4.63
 _LEAST_SPIKE_MG_L = 0.1
 _USUAL_NOISE_MG_L = 0.02
 _NOISE_BINS = 360
-# How long bubbles take to form and to clear. DO cannot tell this apart from the probe's lag.
-BUBBLE_DELAY_S, BUBBLE_DELAY_SD = 3.0, 1.5
 
 
 class Level(NamedTuple):
@@ -49,6 +48,11 @@ class History:
         self._barometer_hpa = barometer_hpa
         # The start and end of each time without air; the last end may be infinite.
         self._airless: list[list[float]] = []
+        # The gaps in a regular log of the air, somewhere in each of which it was switched.
+        self._unseen: list[tuple[float, float]] = []
+        self._air_logged_s = -math.inf
+        # Infinite while the log repeats no state: one that lists only switches has no gaps.
+        self._air_every_s = math.inf
         # Of one reading, as far as it does not average out within a bin.
         self.noise_mg_l = _USUAL_NOISE_MG_L
         self.step_s = 5.0
@@ -70,8 +74,22 @@ class History:
         self._temperature_c = values.get("temperature_c", self._temperature_c)
         self._barometer_hpa = values.get("barometer_hpa", self._barometer_hpa)
         if "air" in values:
-            self.set_air(now, bool(values["air"]))
+            self._log_air(now, bool(values["air"]))
         return completed
+
+    def _log_air(self, now: float, on: bool) -> None:
+        since_s = now - self._air_logged_s
+        if on == self.air_is_on:
+            # Growing by steps, so that one gap does not pass for the usual interval.
+            self._air_every_s = min(since_s, 1.5 * self._air_every_s)
+        elif since_s > 1.5 * self._air_every_s + 1:
+            self._unseen = [*self.unseen_switches(now - self._span_s, now), (now - since_s, now)]
+        self._air_logged_s = now
+        self.set_air(now, on)
+
+    def unseen_switches(self, from_s: float, to_s: float) -> list[tuple[float, float]]:
+        """The gaps that hide a switch and touch a stretch. `airless` has it at the gap's end."""
+        return [gap for gap in self._unseen if gap[1] > from_s and gap[0] < to_s]
 
     def set_air(self, time_s: float, on: bool) -> None:
         if on and not self.air_is_on:
@@ -128,10 +146,15 @@ class History:
         cut = ((max(off_s, from_s), min(on_s, to_s)) for off_s, on_s in self._airless)
         return [(off_s, on_s) for off_s, on_s in cut if on_s > off_s]
 
-    def air_share(self, times_s: Floats) -> Floats:
+    def air_share(self, times_s: Floats, bubble_delay_s: float) -> Floats:
         """For each step between these rising times, the share of it that had bubbles."""
-        times_s = times_s - BUBBLE_DELAY_S
-        without = np.zeros(len(times_s) - 1)
-        for off_s, on_s in self.airless(times_s[0], times_s[-1]):
-            without += np.diff(np.clip(times_s, off_s, on_s))
-        return 1 - without / np.maximum(np.diff(times_s), 1e-9)
+        times_s = times_s - bubble_delay_s
+        return share_outside(times_s, self.airless(times_s[0], times_s[-1]))
+
+
+def share_outside(times_s: Floats, stretches: Iterable[Iterable[float]]) -> Floats:
+    """For each step between these rising times, the share of it that lies in no stretch."""
+    inside = np.zeros(len(times_s) - 1)
+    for from_s, to_s in stretches:
+        inside += np.diff(np.clip(times_s, from_s, to_s))
+    return 1 - inside / np.maximum(np.diff(times_s), 1e-9)

@@ -72,9 +72,14 @@ def smooth(
             free.append(pulse)
             spreads.append(max(onset.step_sd, 1e-6))
             known += onset.step_mg_l * pulse[:-3]
+            # A probe slower than thought shows the step late, which is no respiration.
+            lag_s = max(aeration.probe_tau_s, step_s)
+            shown = -np.expm1(-np.maximum(grid - (onset.time_s - time_s), 0) / lag_s)
+            free.append(pulse - np.r_[np.diff(shown), 0, 0, 0] * 3600 / step_s)
+            spreads.append(abs(onset.step_mg_l) * (aeration.probe_tau_sd + step_s / 2) / lag_s)
     shapes = np.vstack((bends, *free))
 
-    air = history.air_share(grid + time_s)
+    air = history.air_share(grid + time_s, aeration.bubble_delay_s)
     sources = np.vstack((known, -shapes[:, :-3]))
     on_grid = readings(np.diff(grid), air, aeration.kla_per_h, aeration.probe_tau_s, sources)
     place = np.minimum((offsets - grid[0]) / step_s, len(grid) - 1 - 1e-9)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from respd.estimators.lfs.history import BUBBLE_DELAY_S, BUBBLE_DELAY_SD, Bins, History, Level
+from respd.estimators.lfs.history import Bins, History, Level, share_outside
 from respd.estimators.lfs.vessel import readings
 from respd.estimators.noise import correlation_factor
 from respd.estimators.reaeration import fit_reaeration
@@ -14,6 +14,10 @@ from respd.samples import Floats
 
 # What is taken for the probe until an interruption has measured it.
 USUAL_TAU_S, USUAL_TAU_SD = 10.0, 7.0
+# Likewise for the time that bubbles take to form and to clear.
+USUAL_BUBBLE_DELAY_S, _BUBBLE_DELAY_SD = 3.0, 2.0
+# Bubbles that build up gradually pass for about this much probe lag.
+_BUBBLE_LAG_SD = 1.0
 _MOST_DOUBT = 0.25
 # As a share of the fall. A lesser misfit only widens the uncertainties.
 _MOST_MISFIT = 0.03
@@ -38,6 +42,8 @@ class Interruption(NamedTuple):
     r_endo_sd: float
     probe_tau_s: float
     probe_tau_sd: float
+    bubble_delay_s: float
+    bubble_delay_sd: float
     baseline: Level
 
 
@@ -54,35 +60,50 @@ def fit_interruption(
     bins, airless = history.between(from_s, to_s), history.airless(from_s, to_s)
     if not airless or bins.size < 12 or (bins.time_s > airless[-1][1]).sum() < 5:
         raise UnusableError("too few readings followed the return of the air")
-    switches = np.clip(np.ravel(airless) + BUBBLE_DELAY_S, bins.time_s[0], bins.time_s[-1])
-    grid = np.union1d(np.linspace(bins.time_s[0], bins.time_s[-1], 1000), switches)
-    steps_s, air = np.diff(grid), history.air_share(grid)
-    hours_left = (grid[-1] - grid[1:]) / 3600
+    logged = np.ravel(airless)
+    gaps = history.unseen_switches(from_s, to_s)
+    # The share of each gap by which its switch is moved back is one more unknown.
+    moves = np.array([(logged == end_s) * (start_s - end_s) for start_s, end_s in gaps])
+    moves = moves.reshape(len(gaps), len(logged))
+    curved = 3 + len(gaps)
+    even = np.linspace(bins.time_s[0], bins.time_s[-1], 1000)
     weights = bins.readings**0.5 / history.noise_mg_l
 
-    def shapes(logs: Floats) -> Floats:
-        """The responses to the last S*_endo and r_endo, the trend of r_endo and the first DO."""
-        kla, tau_s = np.exp(np.clip(logs, -5, 8))
-        rows = readings(steps_s, air, kla, tau_s, np.vstack((kla * air, air - 1, hours_left)))[:4]
+    def shapes(curve: Floats) -> Floats:
+        """The responses to the last S*_endo and r_endo, the trend of r_endo and the first DO.
+
+        `curve` holds the logarithms of kLa and the lag, the bubble delay, and the gaps' shares.
+        """
+        kla, tau_s = np.exp(np.clip(curve[:2], -5, 8))
+        switches = np.clip(logged + curve[2] + curve[3:] @ moves, even[0], even[-1])
+        grid = np.union1d(even, switches)
+        air = share_outside(grid, switches.reshape(-1, 2))
+        sources = np.vstack((kla * air, air - 1, (grid[-1] - grid[1:]) / 3600))
+        rows = readings(np.diff(grid), air, kla, tau_s, sources)[:4]
         return np.array([np.interp(bins.time_s, grid, row) for row in rows]).T * weights[:, None]
 
     def residuals(parameters: Floats) -> tuple[Floats, Floats]:
-        logs, linear = parameters[:2], parameters[2:]
-        basis = shapes(logs)
-        slopes = [(shapes(logs + nudge) - basis) @ linear / 1e-4 for nudge in 1e-4 * np.eye(2)]
+        curve, linear = parameters[:curved], parameters[curved:]
+        basis = shapes(curve)
+        nudges = 1e-4 * np.eye(curved)
+        slopes = [(shapes(curve + nudge) - basis) @ linear / 1e-4 for nudge in nudges]
         return bins.do_mg_l * weights - basis @ linear, np.column_stack((*slopes, basis))
 
     def guess(kla_per_h: float) -> tuple[float, Floats]:
         logs = np.log([kla_per_h, known_tau_s or USUAL_TAU_S])
-        basis = shapes(logs)
+        curve = np.r_[logs, USUAL_BUBBLE_DELAY_S, [0.5] * len(gaps)]
+        basis = shapes(curve)
         linear = np.linalg.lstsq(basis, bins.do_mg_l * weights)[0]
-        return float(np.linalg.norm(basis @ linear - bins.do_mg_l * weights)), np.r_[logs, linear]
+        return float(np.linalg.norm(basis @ linear - bins.do_mg_l * weights)), np.r_[curve, linear]
 
     start = min(map(guess, (3.0, 8.0, 20.0, 50.0, 130.0)), key=lambda tried: tried[0])[1]
-    spread = np.array([3.0, 1e-3 if known_tau_s else 1.0, 100.0, 1000.0, _TREND, 100.0])
-    start[4] = 0.0
-    prior = Gaussian(start, np.diag(spread**2))
-    solution = solve(residuals, prior, start, np.array([-2.0, -2.0, -1e3, -1e4, -1e4, -1e3]))
+    # A switch may have come at any time since the row before the one that shows it.
+    row_s = history.step_s / float(np.median(bins.readings))
+    delay_sd, tau_spread = math.hypot(_BUBBLE_DELAY_SD, row_s / 3), 1e-3 if known_tau_s else 1.5
+    spread = np.r_[3.0, tau_spread, delay_sd, [0.5] * len(gaps), 100.0, 1000.0, _TREND, 100.0]
+    least = np.r_[-2.0, -2.0, -row_s, [0.0] * len(gaps), -1e3, -1e4, -1e4, -1e3]
+    start[-2] = 0.0
+    solution = solve(residuals, Gaussian(start, np.diag(spread**2)), start, least)
     misfit = float(np.sqrt(np.mean(solution.residuals**2)))
     depth = float(np.ptp(bins.do_mg_l))
     if misfit > 1.4 and misfit / weights.mean() > _MOST_MISFIT * depth:
@@ -91,12 +112,15 @@ def fit_interruption(
     information = solution.jacobian.T @ solution.jacobian / widening + np.diag(spread**-2)
     sd = np.sqrt(np.diag(np.linalg.inv(information))).tolist()
     kla, tau_s = np.exp(np.clip(solution.parameters[:2], -5, 8)).tolist()
-    level, r_endo = solution.parameters[2:4].tolist()
-    if not (sd[0] < _MOST_DOUBT and r_endo > 3 * sd[3]):
+    delay_s, level, r_endo = solution.parameters[[2, curved, curved + 1]].tolist()
+    level_sd, r_endo_sd = sd[curved : curved + 2]
+    if not (sd[0] < _MOST_DOUBT and r_endo > 3 * r_endo_sd):
         raise UnusableError("DO fell or recovered too little")
-    baseline = Level(level, sd[2], float(bins.time_s[-1]))
-    tau_sd = math.hypot(tau_s * sd[1], BUBBLE_DELAY_SD)
-    return Interruption(kla, kla * sd[0], r_endo, sd[3], tau_s, tau_sd, baseline)
+    baseline = Level(level, level_sd, float(bins.time_s[-1]))
+    tau_sd = math.hypot(tau_s * sd[1], _BUBBLE_LAG_SD)
+    return Interruption(
+        kla, kla * sd[0], r_endo, r_endo_sd, tau_s, tau_sd, delay_s, sd[2], baseline
+    )
 
 
 def fit_tail(bins: Bins, noise_mg_l: float, before: Level | None) -> Tail:
