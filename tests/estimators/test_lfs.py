@@ -237,6 +237,23 @@ def test_an_air_column_that_lists_only_the_switches_has_no_gaps():
     assert {rate["quality"] for rate in run.rates} == {"good"}
 
 
+@pytest.mark.parametrize("columns", [("dose_l",), ()])
+def test_a_hole_that_hides_the_start_of_a_dose_is_bridged_and_flagged(columns):
+    fed = [sample for sample in samples(UNINTERRUPTED, columns) if not 370 < sample.time_s < 480]
+    if columns:
+        fed = sorted([*fed, Sample(400.0, {"dose_l": 0.01})], key=lambda sample: sample.time_s)
+    (result,) = Run(fed, kla_per_h=40.0).results
+    assert result["bod_st_mg_l"] == pytest.approx(5, abs=min(0.15, 2 * result["bod_st_sd"]))
+    assert "few_readings" in result["flags"]
+
+
+def test_a_dose_that_began_during_a_break_is_bad():
+    rig = replace(UNINTERRUPTED, dose_times_s=(1100,), duration_s=2400)
+    fed = [sample for sample in samples(rig) if not 500 < sample.time_s < 1200]
+    (result,) = Run(fed, kla_per_h=40.0).results
+    assert "start_missed" in result["flags"]
+
+
 def test_without_a_kla_there_is_no_rate_and_the_reason_is_given():
     run = Run(samples(UNINTERRUPTED, rows=slice(700)))
     assert run.rates == []

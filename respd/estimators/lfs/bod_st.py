@@ -10,6 +10,7 @@ from respd.estimators.lfs.calibration import Aeration, Moment
 from respd.estimators.lfs.fields import verdict
 from respd.estimators.lfs.history import Bins, Level
 from respd.records import Finding
+from respd.samples import Floats
 
 _RATE_EVERY_S = 20.0
 # The share of the peak below which the exogenous rate counts as over.
@@ -48,6 +49,8 @@ def find_ends(balance: Balance, dose: Dose, asymptote: Level | None) -> None:
         dose.flags.add("incomplete")
         return
     episode.after = after
+    if before and _began_unseen(balance, dose, bins, min(before, after)):
+        dose.flags.add("start_missed")
     if before is None and is_same:
         trust = _USUAL_DRIFT**2 / (_USUAL_DRIFT**2 + start.sd**2)
         sd = math.hypot(after.sd, start.sd * trust**0.5)
@@ -60,10 +63,30 @@ def _start(balance: Balance, dose: Dose, bins: Bins) -> Level:
     """The DO as the dose came."""
     history, episode = balance.history, dose.episode
     from_s = max(episode.run_s, episode.start_s - 20)
+    if level := history.level(from_s, episode.start_s + 2.5):
+        return level
+    # After a hole, the last reading before it; only failing that, the first of the dose.
+    earlier = history.between(episode.run_s, episode.start_s)
+    if earlier.size and (level := history.level(earlier.time_s[-1] - 20, episode.start_s)):
+        return level
     first_sd = history.noise_mg_l / float(bins.readings[0]) ** 0.5
-    return history.level(from_s, episode.start_s + 2.5) or Level(
-        float(bins.do_mg_l[0]), first_sd, episode.start_s
-    )
+    return Level(float(bins.do_mg_l[0]), first_sd, episode.start_s)
+
+
+def _holes_s(balance: Balance, dose: Dose) -> Floats:
+    """How long each hole in the dose's readings lasted, with one that hides its start."""
+    episode, history = dose.episode, balance.history
+    time_s = history.between(episode.run_s, episode.end_s).time_s
+    steps_s = np.diff(time_s)[time_s[1:] > episode.start_s]
+    return steps_s[steps_s > 3 * history.step_s]
+
+
+def _began_unseen(balance: Balance, dose: Dose, bins: Bins, rest: Level) -> bool:
+    """Whether DO was already down when the readings came back after a break."""
+    episode, start = dose.episode, _start(balance, dose, bins)
+    is_first = episode.start_s - episode.run_s < 3 * balance.history.step_s
+    allowed = _SAME_BASELINE * (rest.value - float(bins.do_mg_l.min())) + 3 * start.sd
+    return is_first and rest.value - start.value > allowed
 
 
 def _heading_for(balance: Balance, dose: Dose, kla_per_h: float) -> Level | None:
@@ -90,7 +113,7 @@ def result(balance: Balance, dose: Dose) -> Finding:
         "no_kla": not balance.calibration.has_kla,
         "no_readings": bins.size < 2,
         "no_baseline": not (episode.before or episode.after),
-        "few_readings": bins.size > 1 and np.diff(bins.time_s).max() > max(60, 3 * history.step_s),
+        "few_readings": (_holes_s(balance, dose) > 60).any(),
         "volume_unknown": not dose.dilution,
     }
     fields = blank_result() | {
@@ -153,7 +176,14 @@ def _oxygen_used(
     released = start.value + mixing.step_mg_l - float(end + slope * aeration.probe_tau_s)
 
     reach = kla * float(hours.sum())
+    # Within a hole the rate may have leapt by its whole range, and bent DO off the straight line.
+    hole_constants = kla * _holes_s(balance, dose) / 3600
+    unseen_h = (
+        sum(to_s - from_s for from_s, to_s in history.unseen_switches(*time_s[[0, -1]])) / 3600
+    )
     sd = math.hypot(
+        *(float(np.ptp(probe)) * hole_constants**2 / 8),
+        kla * ((aeration.s_star_mg_l or first.value) - float(probe.min())) * unseen_h / 2,
         transferred * aeration.kla_sd / kla,
         # The liquid added may have changed the transfer as well.
         transferred * dose.dilution / 2,
