@@ -33,6 +33,7 @@ def test_one_acetate_pulse(respd, data, expected, tmp_path, scale):
     assert result["kla_per_h"] == within(expected["sludge_pulse_kla"])
     assert result["bod_st_mg_l"] == within(expected["sludge_pulse_bodst"], scale)
     assert ("oxygen_limited" in result["flags"]) == (scale == 4)
+    assert "second_rise" not in result["flags"]
     plateau = [r["r_exo_mg_l_h"] for r in outcome.records("rate") if 300 <= r["time_s"] <= 1200]
     assert np.mean(plateau) == within(expected["sludge_pulse_our_plateau"], scale)
 
@@ -45,6 +46,7 @@ def test_three_acetate_pulses(respd, data, expected, tmp_path, scale):
     for number, result in enumerate(results, 1):
         assert result["kla_per_h"] == within(expected["sludge_3_pulses_kla"])
         assert result["bod_st_mg_l"] == within(expected[f"sludge_pulse{number}_bodst"], scale)
+        assert "second_rise" not in result["flags"]
 
 
 @pytest.mark.parametrize(

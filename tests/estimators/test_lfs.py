@@ -160,6 +160,15 @@ def test_overlapping_doses_each_give_a_flagged_result(columns):
     assert first["bod_st_mg_l"] + second["bod_st_mg_l"] == pytest.approx(12, rel=0.03)
 
 
+def test_an_unlogged_dose_early_in_another_is_flagged():
+    fractions = (Fraction(2.0, 30.0, 0.1), Fraction(5.0, 25.0, 0.1))
+    rig = replace(UNINTERRUPTED, fractions=fractions, dose_times_s=(400, 750), duration_s=3000)
+    (result,) = Run(samples(rig, ()), kla_per_h=40.0).results
+    assert ("second_rise" in result["flags"], result["quality"]) == (True, "uncertain")
+    assert result["bod_st_mg_l"] == pytest.approx(14, rel=0.03)
+    assert result["bod_st_mg_l"] - 2 * result["bod_st_sd"] < 7
+
+
 def test_an_unlogged_dose_during_an_interruption_spoils_no_kla_and_is_not_lost():
     rig = replace(RIG, airless_s=((320, 620), (1600, 1800)), dose_times_s=(1700,), duration_s=3200)
     run = Run(samples(rig, ("air",)))

@@ -9,12 +9,10 @@ from respd.estimators.lfs.balance import Balance, Dose, aeration_fields, kla_con
 from respd.estimators.lfs.calibration import Aeration, Moment
 from respd.estimators.lfs.fields import verdict
 from respd.estimators.lfs.history import Bins, Level
+from respd.estimators.lfs.respirogram import Respirogram
 from respd.records import Finding
 from respd.samples import Floats
 
-_RATE_EVERY_S = 20.0
-# The share of the peak below which the exogenous rate counts as over.
-_OVER = 0.02
 # Of the depth of the dip: by how much the baseline may differ between the two ends.
 _SAME_BASELINE = 0.05
 # How far a baseline usually moves during a dose, in mg/L.
@@ -127,11 +125,15 @@ def result(balance: Balance, dose: Dose) -> Finding:
         aeration = balance.aeration(Moment.of(episode.start_s, bins), episode.before)
         conditions |= kla_conditions(aeration)
         fields |= aeration_fields(aeration, episode.before or episode.after)
-        fields |= _shape(balance, dose)
+        respirogram = Respirogram(balance, dose)
+        fields |= respirogram.fields()
+        later = conditions["second_rise"] = respirogram.share_after_second_rise()
         if conditions["air_interrupted"] and aeration.s_star_source != "interruption":
             conditions["no_baseline"] = True
         else:
             bod, sd = _oxygen_used(balance, dose, bins, aeration)
+            # What followed a second rise may belong to another dose.
+            sd = math.hypot(sd, bod * later / 2)
             conditions["no_response"] = (
                 bod < _LEAST_RESPONSE_MG_L and "incomplete" not in dose.flags
             )
@@ -198,26 +200,3 @@ def _oxygen_used(
         mixing.step_sd,
     )
     return transferred - endogenous + released, sd
-
-
-def _shape(balance: Balance, dose: Dose) -> dict[str, float | None]:
-    episode = dose.episode
-    times = np.arange(episode.start_s, episode.end_s, _RATE_EVERY_S).tolist()
-    rates = ((time_s, balance.rate(episode, time_s, episode.end_s)) for time_s in times)
-    known = [
-        (time_s, rate["r_exo_mg_l_h"], rate["r_exo_sd"])
-        for time_s, rate in rates
-        if rate["r_exo_mg_l_h"] is not None
-    ]
-    if len(known) < 3:
-        return {}
-    # Means over a minute, since the highest single rate is partly the highest noise.
-    time_s, exo, sd = (np.convolve(row, np.ones(3) / 3, "valid") for row in np.array(known).T)
-    top = int(exo.argmax())
-    over = np.flatnonzero(exo[top:] < _OVER * exo[top])
-    is_over = len(over) > 0 and "incomplete" not in dose.flags
-    return {
-        "peak_r_exo_mg_l_h": float(exo[top]),
-        "peak_r_exo_sd": float(sd[top]),
-        "time_to_endogenous_s": float(time_s[top + over[0]] - episode.start_s) if is_over else None,
-    }

@@ -52,6 +52,7 @@ FLAGS: dict[str, Quality] = {
     "baseline_shifted": "uncertain",
     "incomplete": "bad",
     "overlapped": "uncertain",
+    "second_rise": "uncertain",
     "start_missed": "bad",
     "air_interrupted": "uncertain",
     "no_response": "uncertain",
