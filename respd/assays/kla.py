@@ -1,5 +1,6 @@
 """The re-aeration test: kLa and the final DO from one rising curve."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,7 @@ from numpy.typing import NDArray
 
 from respd.errors import InputError
 from respd.estimators.noise import scatter
-from respd.estimators.reaeration import FEWEST_READINGS, fit_reaeration
+from respd.estimators.reaeration import FEWEST_READINGS, Reaeration, fit_reaeration
 from respd.records import Quality, worst
 from respd.samples import Floats, Trace
 from respd.settings.kla import KlaSettings
@@ -29,12 +30,15 @@ FLAGS: dict[str, Quality] = {
     "short_of_saturation": "uncertain",
     "imprecise": "uncertain",
     "poor_fit": "uncertain",
+    "slow_start": "uncertain",
     "temperature_unknown": "good",
 }
 
 _MOST_DOUBT, _IMPRECISE = 0.25, 0.05
 # In time constants: what a curve must cover to be fitted at all, and to have shown its end.
 _LEAST_COVERED, _WELL_COVERED = 0.25, 2.0
+# The time constants left out by the later fits, and the least gain in kLa that matters.
+_LATER_STARTS, _LEAST_GAIN = (0.1, 0.2, 0.35, 0.5, 0.75, 1.0), 0.01
 
 
 def evaluate_kla(trace: Trace, settings: KlaSettings) -> dict[str, Any]:
@@ -56,10 +60,19 @@ def evaluate_kla(trace: Trace, settings: KlaSettings) -> dict[str, Any]:
     temperature_c = _temperature(trace.columns.get("temperature_c"), rows, settings)
     to_20c = None if temperature_c is None else settings.kla_theta ** (20 - temperature_c)
     rise = fit.c_inf_mg_l - fit.c_0_mg_l
+    kla_sd, message = fit.kla_sd, None
+    if later := _later_start(time_s, do_mg_l, fit):
+        from_s, better = later
+        kla_sd = math.hypot(kla_sd, better.kla_per_h - fit.kla_per_h)
+        message = (
+            "DO starts to rise too slowly, as through the lag of a probe, so kLa is too low; "
+            f"--from {from_s:.12g}s gives {better.kla_per_h:.4g} /h"
+        )
     conditions = {
         "short_of_saturation": fit.time_constants < _WELL_COVERED,
-        "imprecise": fit.kla_sd > _IMPRECISE * fit.kla_per_h,
+        "imprecise": kla_sd > _IMPRECISE * fit.kla_per_h,
         "poor_fit": fit.residual_mg_l > max(0.02 * rise, 2 * scatter(do_mg_l)),
+        "slow_start": later is not None,
         "temperature_unknown": temperature_c is None,
     }
     flags = [flag for flag, applies in conditions.items() if applies]
@@ -67,9 +80,9 @@ def evaluate_kla(trace: Trace, settings: KlaSettings) -> dict[str, Any]:
         "time_s": float(time_s[0]),
         "assay": "kla",
         "kla_per_h": fit.kla_per_h,
-        "kla_sd": fit.kla_sd,
+        "kla_sd": kla_sd,
         "kla_20c_per_h": to_20c and to_20c * fit.kla_per_h,
-        "kla_20c_sd": to_20c and to_20c * fit.kla_sd,
+        "kla_20c_sd": to_20c and to_20c * kla_sd,
         "c_inf_mg_l": fit.c_inf_mg_l,
         "c_inf_sd": fit.c_inf_sd,
         "c_0_mg_l": fit.c_0_mg_l,
@@ -79,7 +92,27 @@ def evaluate_kla(trace: Trace, settings: KlaSettings) -> dict[str, Any]:
         "residual_mg_l": fit.residual_mg_l,
         "quality": worst(FLAGS[flag] for flag in flags),
         "flags": flags,
+        "message": message,
     }
+
+
+def _later_start(
+    time_s: Floats, do_mg_l: Floats, whole: Reaeration
+) -> tuple[float, Reaeration] | None:
+    """The later start that gives the highest kLa beyond doubt, if that is clearly higher."""
+    # Part of a curve that is short already would give any kLa at all.
+    if whole.time_constants < _WELL_COVERED:
+        return None
+    firsts = time_s.searchsorted(time_s[0] + np.array(_LATER_STARTS) * 3600 / whole.kla_per_h)
+    clearly_higher = [
+        (float(time_s[first]), fit)
+        for first in firsts[firsts <= len(time_s) - 2 * FEWEST_READINGS]
+        if (fit := fit_reaeration(time_s[first:], do_mg_l[first:]))
+        and fit.kla_per_h - whole.kla_per_h > max(2 * fit.kla_sd, _LEAST_GAIN * whole.kla_per_h)
+    ]
+    return max(
+        clearly_higher, key=lambda later: later[1].kla_per_h - 2 * later[1].kla_sd, default=None
+    )
 
 
 def _rise(trace: Trace, start_mg_l: float) -> NDArray[np.intp]:

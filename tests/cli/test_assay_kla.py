@@ -1,4 +1,5 @@
 import math
+import re
 
 import pytest
 
@@ -54,6 +55,20 @@ def test_the_fit_stops_where_the_air_does(respd, tmp_path):
     path = curve(tmp_path, do_at, ",air", lambda time_s: f",{int(time_s < 400)}")
     (result,) = respd("assay", "kla", path, "--json").records()
     assert result["kla_per_h"] == pytest.approx(30, rel=0.001)
+
+
+def test_a_fit_through_the_lag_of_the_probe_is_flagged_and_a_start_is_named(respd, tmp_path):
+    def lagging(time_s):
+        return 9 - 6 * (120 * math.exp(-time_s / 120) - 15 * math.exp(-time_s / 15)) / 105
+
+    path = curve(tmp_path, lagging)
+    (result,) = respd("assay", "kla", path, "--json").records()
+    assert (result["quality"], result["flags"][-2]) == ("uncertain", "slow_start")
+    assert result["kla_per_h"] == pytest.approx(30, abs=2 * result["kla_sd"])
+    start = re.search(r"--from (\S+)", respd("assay", "kla", path).err)[1]
+    (result,) = respd("assay", "kla", path, "--json", "--from", start).records()
+    assert result["kla_per_h"] == pytest.approx(30, rel=0.01)
+    assert result["quality"] == "good"
 
 
 def test_a_curve_with_surges_is_flagged(respd, tmp_path):

@@ -7,7 +7,7 @@ import typer
 
 from respd.assays.kla import UNITS, evaluate_kla
 from respd.cli import options
-from respd.cli.output import print_records
+from respd.cli.output import Notes, print_records
 from respd.cli.recording import FileOptions, Recording
 from respd.errors import InputError
 from respd.principles import BAROMETER, DISSOLVED_OXYGEN, TEMPERATURE, Output, Signals
@@ -54,5 +54,8 @@ def command(
             except InputError as error:
                 failures.append(f"{', '.join(label.values())}: {error}")
     print_records(records, UNITS, as_json)
+    for record in records:
+        if record["message"] and not as_json:
+            Notes()(f"{record['file']}: {record['message']}")
     if failures:
         raise InputError("\n".join(failures))
