@@ -94,6 +94,13 @@ def test_a_large_oxygen_free_dose_thins_the_sludge_and_is_no_demand_itself():
     assert run.rms_error(rig) < 1
 
 
+def test_a_rate_that_leaps_at_a_logged_dose_has_leapt_at_its_time():
+    rig = replace(UNINTERRUPTED, start_up_s=0.25)
+    run = Run(samples(rig, rows=slice(600)), kla_per_h=40.0, probe_tau_s=12.0)
+    leapt = 60 * 5 / 5.15
+    assert run.column("r_exo_mg_l_h")[39:42] == pytest.approx([0, leapt, leapt], abs=3)
+
+
 def test_a_decaying_baseline_is_interpolated_across_the_dose():
     rig = replace(
         RIG, endo_decay_per_h=0.15, fractions=(Fraction(5.0, 20.0, 0.1),), duration_s=3800
@@ -112,7 +119,8 @@ def test_do_alone_gives_the_exogenous_rate_and_no_total(first_row):
     assert run.rms_error(UNINTERRUPTED, "r_exo_mg_l_h") < 2.5
     for rate in run.rates:
         assert rate["r_o2_mg_l_h"] is rate["r_endo_mg_l_h"] is rate["s_star_mg_l"] is None
-        assert rate["flags"] == ["kla_from_tail", "s_star_unknown"]
+        leaping = {"rate_leaping"} if abs(rate["time_s"] - 400) <= 20 else set()
+        assert set(rate["flags"]) - leaping == {"kla_from_tail", "s_star_unknown"}
 
 
 def test_a_temperature_lets_the_solubility_table_stand_in_for_s_star():

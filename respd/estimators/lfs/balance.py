@@ -15,6 +15,9 @@ from respd.estimators.lfs.smoother import AHEAD_S, BEHIND_S, Onset, smooth
 from respd.settings.lfs import LfsSettings
 
 _IMPRECISE_KLA = 0.15
+# The doubt, in seconds, in the start of a dose that is read from DO, and how far it reaches.
+_ONSET_SD, _NEAR_ONSET_S = 5.0, 15.0
+_LEAPING_SD_MG_L_H = 5.0
 
 
 @dataclass
@@ -123,8 +126,11 @@ class Balance:
         # kLa multiplies only the distance from where it was calibrated, and only with the air on.
         aerated = not history.airless(time_s - 1, time_s + 1)
         deficit = (baseline.value if baseline else saturation) - found.do_mg_l
+        near = [onset for onset in onsets if abs(onset.time_s - time_s) <= _NEAR_ONSET_S]
+        timing_sd = _ONSET_SD * any(not onset.is_exact for onset in near)
+        shape_sd = math.hypot(found.sd, found.trend_per_s * timing_sd)
         own_sd = math.hypot(
-            found.sd,
+            shape_sd,
             aeration.kla_sd * deficit * aerated,
             found.trend_per_s * aeration.probe_tau_sd,
         )
@@ -146,6 +152,7 @@ class Balance:
             "few_readings": nearest_s > max(10.0, history.step_s)
             or bins.size < 4
             or any(start_s - 30 < time_s < end_s + 30 for start_s, end_s in unseen),
+            "rate_leaping": near and shape_sd > _LEAPING_SD_MG_L_H,
             "negative_rate": total is not None and total < -3 * (total_sd or 0),
             "baseline_held": episode.state == "settling" and episode.after is None,
         }

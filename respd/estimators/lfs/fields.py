@@ -44,6 +44,7 @@ FLAGS: dict[str, Quality] = {
     "s_star_unknown": "uncertain",
     "oxygen_limited": "uncertain",
     "few_readings": "uncertain",
+    "rate_leaping": "uncertain",
     "negative_rate": "bad",
     "no_readings": "bad",
     "no_kla": "bad",

@@ -2,7 +2,8 @@
 
 The rate is a broken line whose bends are drawn from a normal distribution, with the freedom to
 leap at a dose. It is run through the vessel and the probe, and fitted to the readings. How much it
-may bend is left to the data: fits from stiff to supple are averaged by how probable each is.
+may bend is left to the data: fits from stiff to supple are averaged by how probable each is,
+and so are those with a sudden and a gradual start of a dose.
 """
 
 from collections.abc import Sequence
@@ -22,6 +23,8 @@ _BENDS = np.geomspace(0.0003, 3.0, 9)
 # The start-up of the biomass after a dose is a blend of these time constants.
 _START_UP_S = np.array([8.0, 25.0, 60.0, 150.0])
 _LEAP_MG_L_H = 30.0
+# Of a rate that leaps at once, against one that starts up.
+_SUDDEN_ODDS = 0.3
 
 
 class Onset(NamedTuple):
@@ -62,11 +65,17 @@ def smooth(
     bends = np.maximum(np.where(knots < 0, knots - at, at - knots), 0.0)
     free, spreads = [np.ones_like(at), at], [1000.0, 10.0]
     known = np.zeros(len(grid) - 1)
+    # The spreads of the same shapes if the rate leaps at once instead.
+    sudden: dict[int, float] = {}
     for onset in onsets:
         since = at - (onset.time_s - time_s)
         for shift_s in (0.0,) if onset.is_exact else (-10.0, 0.0, 10.0):
+            leap = _LEAP_MG_L_H / (1 if onset.is_exact else 3)
+            sudden |= dict(enumerate([leap] + [0.0] * len(_START_UP_S), len(free)))
+            in_steps = np.clip((since[:-3] - shift_s) / step_s + 0.5, 0, 1)
+            free.append(np.r_[in_steps, since[-3:] >= shift_s])
             free += list(-np.expm1(-np.maximum(since - shift_s, 0) / _START_UP_S[:, None]))
-            spreads += [_LEAP_MG_L_H / (1 if onset.is_exact else 3)] * len(_START_UP_S)
+            spreads += [0.0] + [leap] * len(_START_UP_S)
         if onset.step_sd or onset.step_mg_l:
             pulse = np.r_[np.diff(grid > onset.time_s - time_s), 0, 0, 0] * 3600 / step_s
             free.append(pulse)
@@ -90,6 +99,10 @@ def smooth(
 
     scales = np.empty((len(_BENDS), len(design)))
     scales[:, : len(knots)], scales[:, len(knots) :] = _BENDS[:, None], [*spreads, 20.0, 1.0]
+    if sudden:
+        rivals = scales.copy()
+        rivals[:, len(knots) + np.array(list(sudden))] = list(sudden.values())
+        scales = np.vstack((scales, rivals))
     information = design @ design.T * scales[:, :, None] * scales[:, None, :] + np.eye(len(design))
     pull = design @ target * scales
     wanted = np.vstack((shapes[:, -3:], np.zeros((2, 3)))) * scales[:, :, None]
@@ -97,6 +110,7 @@ def smooth(
     fitted = solved[:, :, 0]
     misfit = ((target - (fitted * scales) @ design) ** 2).sum(axis=1) + (fitted**2).sum(axis=1)
     evidence = -(misfit + np.linalg.slogdet(information)[1]) / 2
+    evidence[len(_BENDS) :] += np.log(_SUDDEN_ODDS)
     odds = np.exp(evidence - evidence.max())
     odds /= odds.sum()
 
