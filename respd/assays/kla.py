@@ -65,7 +65,7 @@ def evaluate_kla(trace: Trace, settings: KlaSettings) -> dict[str, Any]:
         from_s, better = later
         kla_sd = math.hypot(kla_sd, better.kla_per_h - fit.kla_per_h)
         message = (
-            "DO starts to rise too slowly, as through the lag of a probe, so kLa is too low; "
+            "DO starts to rise too slowly, as through the lag of a probe, so kLa may be low; "
             f"--from {from_s:.12g}s gives {better.kla_per_h:.4g} /h"
         )
     conditions = {
