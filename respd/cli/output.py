@@ -18,6 +18,8 @@ _GAP = "  "
 # Beside the main figure of a rate, so that its line fits a terminal.
 _MORE_FIGURES = 2
 _LABELS = ("respirometer", "column", "assay", "group")
+# What takes the place of a main figure that a rig cannot give.
+_STAND_INS = {"r_o2_mg_l_h": "uptake_mg_h"}
 
 
 def print_line(text: str) -> None:
@@ -134,8 +136,13 @@ def _verdict(record: Fields) -> str:
 
 
 def _quantities(records: Sequence[Fields], units: Units) -> list[str]:
+    """The main figure comes first."""
     present = {name for record in records for name in record}
-    return [name for name in units if name in present and not name.endswith("_sd")]
+    names = [name for name in units if name in present and not name.endswith("_sd")]
+    stand_ins = [
+        stand_in for main, stand_in in _STAND_INS.items() if main in units.keys() - present
+    ]
+    return sorted(names, key=lambda name: name not in stand_ins)
 
 
 def _label(record: Fields, name: str) -> str:

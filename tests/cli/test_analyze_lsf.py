@@ -27,6 +27,14 @@ def test_the_published_uptake_of_a_chiton(respd, data, expected):
     assert rates[0]["flags"] == ["offset_unchecked", "steady_state_assumed"]
 
 
+def test_without_a_volume_the_table_leads_with_the_uptake(respd, tmp_path):
+    rows = "".join(f"{t},6,8\n" for t in range(130))
+    (tmp_path / "cell.csv").write_text(f"time_s,do_mg_l,do_in_mg_l\n{rows}")
+    outcome = respd("analyze", tmp_path / "cell.csv", *CELL[:2], *CELL[4:], "--set", "probes=2")
+    names, units, _, first = (line.split() for line in outcome.out.splitlines()[:4])
+    assert (names[1], units[1], float(first[1])) == ("uptake", "mg/h", 22.5 * (8 - 6))
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
