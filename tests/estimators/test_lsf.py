@@ -109,6 +109,33 @@ def test_fouling_raises_an_alarm_that_cleaning_clears():
     assert_good_rates_are_right(rig, reports)
 
 
+@pytest.mark.parametrize(
+    ("tau_s", "noise"),
+    [(lambda t: 11 + max(t - 600, 0) / 360, 0.02), (lambda t: 45 + t / 144, 0.005)],
+    ids=["fouling sets in", "far gone"],
+)
+def test_a_fouling_probe_does_not_drag_the_rate_down(tau_s, noise):
+    rig = replace(RIG, probe_tau_s=tau_s, noise_mg_l=noise, duration_s=2400)
+    rates = rates_of(run(rig))[-30:]
+    error, covered = errors(rates, "r_o2_mg_l_h", "r_o2_sd", rig.r_o2_mg_l_h)
+    assert abs(error.mean()) < 1.5
+    assert covered.mean() > 0.85
+    assert rates[-1].fields["probe_tau_s"] == pytest.approx(tau_s(rates[-1].time_s), rel=0.04)
+
+
+@pytest.mark.parametrize(
+    ("noise", "late_s", "step_s"), [(0, 1, 1), (0, 0, 1), (0.005, 4, 1), (0.02, 1, 1), (0, 1, 5)]
+)
+def test_a_probe_without_lag_gives_the_plain_balance(noise, late_s, step_s):
+    time_s = np.arange(0.0, 600, step_s)
+    do = np.where((time_s - late_s) // 30 % 2, 6.5, 8.0)
+    do += np.random.default_rng(1).normal(0, noise, len(do))
+    reports = analyze(RIG, Trace(time_s, {"do_mg_l": do, "reverse": time_s // 30 % 2}))
+    for rate in between(reports, 0):
+        assert (rate["quality"], rate["probe_tau_s"]) == ("good", None)
+        assert rate["r_o2_mg_l_h"] == pytest.approx(1.5 * 22.5 / 0.75, abs=0.02 + 40 * noise)
+
+
 def test_swapped_ports_are_refused():
     time_s, columns = record(RIG, 1)
     reports = analyze(RIG, Trace(time_s, columns | {"reverse": 1 - columns["reverse"]}))

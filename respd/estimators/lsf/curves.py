@@ -49,7 +49,9 @@ def fit_curves(
     loosest = Gaussian(priors.mean[-1], priors.cov[-1])
     kept, parameters, noise = _without_spikes(design, readings, loosest)
     design, errors = design[kept], (readings - design @ parameters)[kept]
-    slow_noise = noise * correlation_factor(errors, design.shape[1]) ** 0.5
+    # Errors far below the noise floor are no cause for doubt, however much they hang together.
+    seen = min(noise, 2 * float(errors.std()))
+    slow_noise = max(noise, seen * correlation_factor(errors, design.shape[1]) ** 0.5)
     unbounded = np.full(len(parameters), -np.inf)
     solution = Solution(parameters, errors / slow_noise, design / slow_noise, loosest, unbounded, 0)
     weights, belief = weigh(solution, priors, _ODDS[rivals].prod(axis=1))

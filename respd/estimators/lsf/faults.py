@@ -41,10 +41,12 @@ class Diagnosis:
         def exceeds(limits: tuple[float, float]) -> bool:
             return fit.misfit > limits[0] and fit.residual_mg_l > limits[1] * abs(step)
 
+        if self.abrupt and ends.mean[0] < NO_OXYGEN_MG_L:
+            return ["no_flow"]
         if abs(step) < least:
             left = self.step_mg_l * math.exp(-per_h * abs(time_s - self.time_s) / 3600)
             self.abrupt |= left > abs(step) + 2 * least
-            if abs(widening) < least_widening:
+            if self.abrupt or abs(widening) < least_widening:
                 used_up = self.step_mg_l and ends.mean[1] < NO_OXYGEN_MG_L
                 if used_up or falls_as_if_stagnant(ends, self.step_mg_l * per_h):
                     return ["no_flow"]

@@ -12,8 +12,8 @@ from respd.estimators.base import Estimator
 from respd.estimators.lsf.curves import CurveFit
 from respd.estimators.lsf.faults import Diagnosis
 from respd.estimators.lsf.rates import Fields, Rates
-from respd.estimators.lsf.response import Response, shows_tau
-from respd.estimators.lsf.reversal import INLET, OUTLET, RESPONSE, Window
+from respd.estimators.lsf.response import Response, response_of, shows_tau
+from respd.estimators.lsf.reversal import INLET, LOG_TAU, OUTLET, Window
 from respd.estimators.solver import Gaussian
 from respd.records import Report, event
 from respd.samples import Sample
@@ -23,6 +23,8 @@ _HALVES = 9
 _FEWEST_HALVES = 4
 _FEWEST_READINGS = 20
 _LONGEST_HALF_S = 3600.0
+# What smooth curves miss of a changing rate. It shows only where there is next to no noise.
+_SMOOTHING_SHARE = 0.0015
 
 
 class OneProbeEstimator(Estimator):
@@ -123,11 +125,14 @@ def _ends(fit: CurveFit, window: Window) -> Gaussian:
     places = [INLET, OUTLET, OUTLET + 1]
     scale = np.array([1.0, 1.0, 3600 / window.half_width_s])
     cov = fit.belief.cov[np.ix_(places, places)]
-    return Gaussian(fit.belief.mean[places] * scale, cov * np.outer(scale, scale))
+    inlet, outlet, _ = mean = fit.belief.mean[places] * scale
+    cov[0, 0] += (_SMOOTHING_SHARE * (inlet - outlet)) ** 2
+    return Gaussian(mean, cov * np.outer(scale, scale))
 
 
 def _probe_fields(fit: CurveFit) -> Fields:
-    log_tau, dead_time_s = fit.belief.mean[RESPONSE].tolist()
-    tau_s, share = math.exp(log_tau), math.sqrt(fit.belief.cov[RESPONSE, RESPONSE][0, 0])
+    mean, cov = response_of(fit)
+    log_tau, dead_time_s, _ = mean.tolist()
+    tau_s, share = math.exp(log_tau), math.sqrt(cov[LOG_TAU, LOG_TAU])
     fields = {"probe_tau_s": tau_s, "probe_tau_sd": tau_s * share, "dead_time_s": dead_time_s}
     return fields if shows_tau(fit) else dict.fromkeys(fields)
