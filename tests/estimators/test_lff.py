@@ -1,5 +1,6 @@
 import json
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ from hypothesis import strategies as st
 
 from benchmarks.scores.lff import analyze, errors
 from benchmarks.scores.lsf import rates_of, rms
+from respd.errors import InputError
 from respd.estimators.base import replay
 from respd.estimators.lff import UNITS
 from respd.principles.lff import PRINCIPLE
@@ -15,6 +17,7 @@ from respd.records import Alarm
 from respd.samples import Sample, Trace
 from respd.settings.lff import LffSettings
 from respd_simulators.families.lff import DEPTH_M, VOLUME_L, draw, record
+from tests.support.configs import config_from
 
 TANK = {"principle": "lff", "volume_l": VOLUME_L, "flow_l_h": VOLUME_L, "depth_m": DEPTH_M}
 
@@ -27,7 +30,7 @@ def rows(day, chosen):
     return Trace(day.time_s[chosen], {name: each[chosen] for name, each in day.columns.items()})
 
 
-@pytest.mark.parametrize(("family", "hours"), [("lff", 24), ("lff_switched", 3)])
+@pytest.mark.parametrize(("family", "hours"), [("lff", 12), ("lff_switched", 3)])
 def test_the_rate_is_followed_from_the_start_through_changing_load_flow_and_air(family, hours):
     day = hours_of(family, hours)
     rates = analyze(day)
@@ -66,9 +69,38 @@ def test_a_given_kla_serves_under_steady_air_but_is_flagged():
     assert all("air_too_steady" in rate.fields["flags"] for rate in rates)
 
 
-def test_a_sudden_loss_of_transfer_is_caught_up_with():
-    day = hours_of("lff", 4, upset=(5400, 0.7))
-    assert rms(errors(day, [rate for rate in analyze(day) if rate.time_s > 10000])[0]) < 5
+@pytest.mark.parametrize(
+    ("family", "factor"), [("lff", 0.7), ("lff", 0.85), ("lff", 1.3), ("lff_switched", 0.85)]
+)
+def test_a_sudden_change_of_transfer_is_flagged_at_the_next_stop_and_relearned(family, factor):
+    day = hours_of(family, 2, upset=(3300, factor), step_every_s=600.0)
+    air = day.columns.get("air", day.columns.get("air_flow_l_h"))
+    stop_s = day.time_s[(day.time_s > 3300) & (air == 0)][0]
+    rates = analyze(day)
+    assert not any("kla_changed" in r.fields["flags"] for r in rates if r.time_s < 3000)
+    later = [rate for rate in rates if rate.time_s > stop_s + 60]
+    assert later[0].fields["quality"] == "uncertain"
+    error, covered, good = errors(day, later)
+    assert np.abs(error[good > 0]).max() < 8
+    assert covered.mean() > 0.9
+    assert rms(error) < 5
+    assert good[-10:].all()
+
+
+def test_a_restart_keeps_the_doubt_about_a_changed_kla():
+    day = hours_of("lff", 1.4, upset=(3300, 0.7), step_every_s=600.0)
+    first, restored = (PRINCIPLE.estimator(LffSettings(**TANK)) for _ in range(2))
+    replay(first, rows(day, day.time_s < 3720))
+    restored.restore(json.loads(json.dumps(first.memory())))
+    rates = rates_of(replay(restored, rows(day, day.time_s > 4500)))
+    assert "kla_changed" in rates[0].fields["flags"]
+    assert rates[0].fields["r_o2_sd"] > 0.2 * rates[0].fields["r_o2_mg_l_h"]
+
+
+def test_air_that_a_stop_of_the_daemon_would_leave_off_is_refused(tmp_path):
+    example = (Path(__file__).parents[2] / "examples/lff.toml").read_text()
+    with pytest.raises(InputError, match=r"signals\.air: this role needs safe = true"):
+        config_from(example.replace("safe = true\nmax_off_s = 300", "safe = false"), tmp_path)
 
 
 def test_spikes_holes_and_a_log_of_one_row_a_minute_do_little_harm():

@@ -19,6 +19,10 @@ _ROWS_IN_WINDOW = 8
 _LEARNING_S = 1800.0
 _ROWS_IN_LEARNING = 30
 _LEARNINGS_THAT_OVERLAP = 3
+# Short, so that it seldom holds a change of kLa itself, which looks like a restless rate.
+_CHECK_S = 420.0
+_ROWS_IN_CHECK = 16
+_CHECK_EVERY_S = 45.0
 # kLa drifts, so what the air showed longer ago than this no longer vouches for a rate.
 _STALE_S = 7200.0
 _SHORTEST_GAP_S = 60.0
@@ -40,6 +44,7 @@ class LffEstimator(Estimator):
         # The unbroken run of samples: its start, its latest, and how far it has been used.
         self._first_s: float | None = None
         self._latest_s = self._learned_s = self._rated_s = self._due_s = -math.inf
+        self._checked_s = -math.inf
         self._steady_since_s: float | None = None
         self._alarmed = False
 
@@ -88,13 +93,11 @@ class LffEstimator(Estimator):
         now = self._latest_s
         window_s = max(self._settings.window_s, _ROWS_IN_WINDOW * self._step_s)
         learning_s = max(_LEARNING_S, _ROWS_IN_LEARNING * self._step_s, 2 * window_s)
-        unknown = self._aeration.belief(now) is None
+        self._check(now)
+        unknown = self._aeration.belief(now) is None or self._aeration.relearning
         every_s = learning_s / _LEARNINGS_THAT_OVERLAP / (2 if unknown else 1)
         if now - self._learned_s >= every_s or (final and unknown):
-            if stretch := self._history.stretch(now - learning_s, now):
-                self._aeration.begin(stretch, self._metered)
-                self._aeration.update(stretch, min(1.0, (now - self._learned_s) / learning_s))
-            self._learned_s = now
+            self._learn(now, learning_s)
         # Rates wait for a first kLa for as long as their samples could still give one, and at the
         # start for a sharper one.
         belief = self._aeration.belief(now)
@@ -110,9 +113,24 @@ class LffEstimator(Estimator):
         self._history.forget_before(now - learning_s - window_s)
         return reports + self._alarm(now)
 
+    def _check(self, now: float) -> None:
+        if now - self._checked_s >= _CHECK_EVERY_S:
+            self._checked_s = now
+            span_s = max(_CHECK_S, _ROWS_IN_CHECK * self._step_s)
+            if stretch := self._history.stretch(now - span_s, now):
+                self._aeration.check(stretch)
+
+    def _learn(self, now: float, span_s: float) -> None:
+        if (changed_s := self._aeration.changed_s) is not None:
+            span_s = min(span_s, now - changed_s)
+        if span_s > 0 and (stretch := self._history.stretch(now - span_s, now)):
+            self._aeration.begin(stretch, self._metered)
+            self._aeration.update(stretch, min(1.0, (now - self._learned_s) / span_s))
+        self._learned_s = now
+
     def _rate(self, from_s: float, to_s: float) -> Finding:
         middle_s, aeration = (from_s + to_s) / 2, self._aeration
-        belief = aeration.belief(middle_s)
+        belief = aeration.belief(from_s if aeration.doubted(from_s) else middle_s)
         if belief is None:
             return refusal(middle_s, "kla_unknown", _ALARM)
         stretch = self._history.stretch(from_s - _SETTLING_LAGS * lags_s(belief.mean), to_s)
@@ -120,7 +138,8 @@ class LffEstimator(Estimator):
             return refusal(middle_s, "too_few_points")
         stale = aeration.varied_s is None or middle_s - aeration.varied_s > _STALE_S
         reference_air = aeration.reference_air if self._metered else None
-        return rate(stretch, from_s, belief, reference_air, [_ALARM] * stale, self._settings)
+        flags = [_ALARM] * stale + ["kla_changed"] * aeration.doubted(from_s)
+        return rate(stretch, from_s, belief, reference_air, flags, self._settings)
 
     def _alarm(self, now: float) -> list[Report]:
         if self._steady_since_s is None:

@@ -43,6 +43,7 @@ FLAGS: dict[str, Quality] = {
     "too_few_points": "bad",
     "negative_rate": "bad",
     "air_too_steady": "uncertain",
+    "kla_changed": "uncertain",
     "imprecise": "uncertain",
     "oxygen_limited": "uncertain",
     "flow_assumed": "uncertain",
