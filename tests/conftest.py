@@ -55,7 +55,7 @@ class Outcome:
 def respd(capsys, monkeypatch):
     """Runs the command line in this process: `respd("check", path)`."""
     # Logging would otherwise stay bound to this test's captured stream.
-    monkeypatch.setattr("respd.cli.main.configure_logging", lambda verbose: None)
+    monkeypatch.setattr("respd.logs.configure_logging", lambda verbose: None)
 
     def run(*arguments):
         capsys.readouterr()

@@ -1,5 +1,6 @@
 """Finds the subcommand and turns errors into messages and exit codes."""
 
+import gc
 import os
 import sys
 
@@ -7,10 +8,10 @@ import typer
 
 from respd import __version__
 from respd.errors import InputError, RespdError
-from respd.logs import configure_logging
 from respd.plugins import load_module, module_names
 
 _COMMANDS = "respd.cli.commands"
+_ALLOCATIONS_PER_COLLECTION = 50_000
 
 
 def _show_version(wanted: bool) -> None:
@@ -26,7 +27,11 @@ def _options(
     verbose: bool = typer.Option(False, "--verbose", "-v", help="Log debugging detail too."),
 ) -> None:
     """Run respirometers unattended, and analyse what they log."""
-    configure_logging(verbose)
+    # The file commands log nothing, and are spared the time that importing structlog takes.
+    if "structlog" in sys.modules:
+        from respd.logs import configure_logging
+
+        configure_logging(verbose)
 
 
 def _application(arguments: list[str]) -> typer.Typer:
@@ -48,6 +53,8 @@ def _application(arguments: list[str]) -> typer.Typer:
 def main(arguments: list[str] | None = None) -> None:
     # Fits are small, and a pool of BLAS threads only burns the cores that polling needs.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # A long file makes many small objects and no cycles, so the collector need seldom look.
+    gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)
     arguments = sys.argv[1:] if arguments is None else arguments
     try:
         _application(arguments)(arguments, prog_name="respd")

@@ -38,8 +38,13 @@ class Solution(NamedTuple):
     fitted: float
 
 
-def solve(residuals: Residuals, prior: Gaussian, start: Floats, lower: Floats) -> Solution:
-    """The most probable parameters, by Gauss-Newton steps that are damped until they help."""
+def solve(
+    residuals: Residuals, prior: Gaussian, start: Floats, lower: Floats, slack: float = 0.0
+) -> Solution:
+    """The most probable parameters, by Gauss-Newton steps that are damped until they help.
+
+    For a rough solution, `slack` is the share of chi-square that is not worth another step.
+    """
     precision = np.linalg.inv(prior.cov)
 
     def evaluate(parameters: Floats) -> tuple[float, Floats, Floats, Floats]:
@@ -54,7 +59,7 @@ def solve(residuals: Residuals, prior: Gaussian, start: Floats, lower: Floats) -
         curvature = jacobian.T @ jacobian + precision
         damped = curvature + np.diag(damping * curvature.diagonal())
         step = _bounded_step(damped, pull, lower - parameters)
-        if abs(step @ pull) < _NEGLIGIBLE:
+        if abs(step @ pull) < max(_NEGLIGIBLE, slack * cost):
             break
         if (trial := evaluate(parameters + step))[0] < cost:
             cost, parameters, error, jacobian = trial

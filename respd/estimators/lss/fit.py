@@ -15,6 +15,7 @@ from respd.estimators.solver import Gaussian, solve, weigh
 from respd.samples import Floats
 
 _MOST_ROUNDS = 4
+_FIRST_ROUND_SLACK = 0.1
 _SPIKE_SDS = 4.5
 _BURST_SDS = 6.0
 _HARMLESS_MISFIT_MG_L = 0.02
@@ -78,11 +79,12 @@ def fit_cycle(window: Window, known: Knowledge | None, refill: bool) -> CycleFit
     chosen, parameters = accounts.open_minded, accounts.start
     for attempt in range(_MOST_ROUNDS):
         data = _Binned(cycle, window, kept, level)
-        solution = solve(data.residuals, accounts.pick(chosen), parameters, model.LOWER)
+        slack = 0.0 if attempt else _FIRST_ROUND_SLACK
+        solution = solve(data.residuals, accounts.pick(chosen), parameters, model.LOWER, slack)
         if not attempt and data.decline_misfit(solution.residuals) > 3:
             # A rate that breaks must get its chance before its misfit is taken for noise.
             supple = accounts.pick(len(accounts.odds) - 1)
-            solution = solve(data.residuals, supple, accounts.start, model.LOWER)
+            solution = solve(data.residuals, supple, accounts.start, model.LOWER, slack)
         parameters = solution.parameters
         liquids, readings = data.run(parameters)
         errors = do_mg_l - np.interp(time_s, cycle.time_s, readings[SIZE])
