@@ -131,13 +131,17 @@ class Runner:
 
     async def _halt(self, mode: Mode) -> None:
         async with self._turn:
-            self.end_cycle()
-            self._dosing.abort()
-            if mode != self._mode:
-                self._change_mode(mode, mode)
-            if problems := await self._outputs.make_safe(self._all_outputs):
+            if problems := await self._come_to_rest(mode, "by command"):
                 message = f"it is {mode}, but {'; '.join(problems)}. respd keeps trying."
                 raise CommandError("output_failed", message)
+
+    async def _come_to_rest(self, mode: Mode, why: str) -> list[str]:
+        """End the cycle and any dose. Returns what kept an output from going safe."""
+        self.end_cycle()
+        self._dosing.abort()
+        if mode != self._mode:
+            self._change_mode(mode, mode, why)
+        return await self._outputs.make_safe(self._all_outputs)
 
     def _change_mode(self, mode: Mode, event_name: str, why: str = "by command") -> None:
         self._mode, self._phase = mode, "waiting"
@@ -181,10 +185,7 @@ class Runner:
             is_off = self._outputs.guard.value(name) == 0 and self._outputs.guard.is_safe(name)
             if overran[name] >= _MOST_OVERRUNS and is_off:
                 overran[name] = 1
-                self.end_cycle()
-                self._dosing.abort()
-                self._change_mode("paused", "paused", f"as {name} keeps reaching max_on_s")
-                await self._outputs.make_safe(self._all_outputs)
+                await self._come_to_rest("paused", f"as {name} keeps reaching max_on_s")
 
     def _stale_signals(self, poll: Poll) -> str:
         problems = []
