@@ -18,13 +18,13 @@ SetOption = Annotated[
 ]
 
 
-def _file_option(name: str, metavar: str, text: str) -> Any:
+def file_option(name: str, metavar: str, text: str) -> Any:
     return typer.Option(name, metavar=metavar, help=text, rich_help_panel="Reading the file")
 
 
 ColumnOption = Annotated[
     list[str] | None,
-    _file_option(
+    file_option(
         "--column",
         "NAME",
         "The column of the main signal; repeat it for several vessels. ROLE=NAME chooses "
@@ -33,23 +33,28 @@ ColumnOption = Annotated[
 ]
 UnitOption = Annotated[
     list[str] | None,
-    _file_option("--unit", "UNIT", "The main signal's unit, such as %air; or ROLE=UNIT."),
+    file_option("--unit", "UNIT", "The main signal's unit, such as %air; or ROLE=UNIT."),
 ]
-TimeColumnOption = Annotated[str | None, _file_option("--time-column", "NAME", "The time column.")]
-TimeUnitOption = Annotated[str | None, _file_option("--time-unit", "UNIT", "s, min, h or d.")]
+TimeColumnOption = Annotated[str | None, file_option("--time-column", "NAME", "The time column.")]
+TimeUnitOption = Annotated[str | None, file_option("--time-unit", "UNIT", "s, min, h or d.")]
 FromOption = Annotated[
     str | None,
-    _file_option("--from", "TIME", "Leave out earlier rows. In the file's unit, or such as 4min."),
+    file_option("--from", "TIME", "Leave out earlier rows. In the file's unit, or such as 4min."),
 ]
-ToOption = Annotated[str | None, _file_option("--to", "TIME", "Leave out later rows.")]
+ToOption = Annotated[str | None, file_option("--to", "TIME", "Leave out later rows.")]
 DecimalOption = Annotated[
     Literal["point", "comma"] | None,
-    _file_option("--decimal", "point|comma", "The decimal mark, where the file leaves it open."),
+    file_option("--decimal", "point|comma", "The decimal mark, where the file leaves it open."),
 ]
 DateOrderOption = Annotated[
     Literal["dmy", "mdy"] | None,
-    _file_option("--date-order", "dmy|mdy", "Day or month first, where the file leaves it open."),
+    file_option("--date-order", "dmy|mdy", "Day or month first, where the file leaves it open."),
 ]
+
+
+def decimal_mark(choice: str | None) -> str | None:
+    """The character that `--decimal` names, if it was given."""
+    return {"point": ".", "comma": ","}.get(choice or "")
 
 
 def parse_settings(assignments: Sequence[str] | None, option: str = "--set") -> dict[str, Any]:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from respd.cli.options import decimal_mark
 from respd.cli.output import Notes
 from respd.errors import InputError
 from respd.files.table import read_table
@@ -39,7 +40,7 @@ class Recording:
         self._signals, self._settings, self._options = signals, settings, options
         self._note = Notes()
         self._role = main_role(signals)
-        mark = {"point": ".", "comma": ","}.get(options.decimal or "")
+        mark = decimal_mark(options.decimal)
         self._table = read_table(path, self._note, mark)
         self._axis = read_times(
             self._table, options.time_column, options.time_unit, options.date_order, self._note

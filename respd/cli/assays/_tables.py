@@ -15,8 +15,6 @@ from respd.files.table import read_table
 from respd.records import Record
 from respd.settings.validation import Model, validate
 
-_PANEL = "Reading the file"
-
 
 def table_command(
     evaluate: Callable[[Sequence[Sheet], Model, Sequence[str]], list[Record]],
@@ -36,21 +34,15 @@ def table_command(
         ] = None,
         columns: Annotated[
             list[str] | None,
-            typer.Option(
+            options.file_option(
                 "--column",
-                metavar="ROLE=NAME",
-                help="A column with a heading of your own, such as bottle=Flask.",
-                rich_help_panel=_PANEL,
+                "ROLE=NAME",
+                "A column with a heading of your own, such as bottle=Flask.",
             ),
         ] = None,
         column_units: Annotated[
             list[str] | None,
-            typer.Option(
-                "--unit",
-                metavar="ROLE=UNIT",
-                help="A column's unit, such as pressure=kPa.",
-                rich_help_panel=_PANEL,
-            ),
+            options.file_option("--unit", "ROLE=UNIT", "A column's unit, such as pressure=kPa."),
         ] = None,
         time_column: options.TimeColumnOption = None,
         time_unit: options.TimeUnitOption = None,
@@ -61,7 +53,7 @@ def table_command(
         note = Notes()
         chosen = _by_role("--column", columns), _by_role("--unit", column_units)
         reading = Reading(roles, note, *chosen, time_column, time_unit, date_order)
-        mark = {"point": ".", "comma": ","}.get(decimal or "")
+        mark = options.decimal_mark(decimal)
         tables = [read_rates(path, note) or read_table(path, note, mark) for path in files]
         for heading in filter(None, (time_column, *reading.columns.values())):
             if not any(table.find(heading) for table in tables):
