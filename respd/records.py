@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -16,6 +16,15 @@ _BEST_TO_WORST: tuple[Quality, ...] = ("good", "uncertain", "bad")
 
 def worst(qualities: Iterable[Quality]) -> Quality:
     return max(qualities, key=_BEST_TO_WORST.index, default="good")
+
+
+def with_doubts(fields: Mapping[str, Any], doubts: Sequence[str]) -> dict[str, Any]:
+    """A rate's or result's fields with more flags, any of which makes it uncertain at best."""
+    if not doubts:
+        return dict(fields)
+    quality = worst([fields["quality"], "uncertain"])
+    flags = list(dict.fromkeys([*fields["flags"], *doubts]))
+    return {**fields, "quality": quality, "flags": flags}
 
 
 @dataclass(frozen=True)
@@ -58,16 +67,17 @@ Report = Finding | Alarm
 
 def to_json(record: object) -> str:
     """One line of strict JSON: a number that is not finite becomes null."""
-    return json.dumps(_plain(record), allow_nan=False, separators=(",", ":"))
+    return json.dumps(plain(record), allow_nan=False, separators=(",", ":"))
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
+    """In Python's own types, with `None` for a number that is not finite."""
     if isinstance(value, np.generic):
         value = value.item()
     if isinstance(value, float):
         return value if math.isfinite(value) else None
     if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
+        return {key: plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return [plain(item) for item in value]
     return value

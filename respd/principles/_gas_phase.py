@@ -25,11 +25,11 @@ from respd.principles._base import (
 from respd.principles._pressure import PRESSURE
 from respd.records import Report
 from respd.samples import Trace
+from respd.settings.base import ASSUMED_TEMPERATURE_C
 from respd.settings.gas_phase import GasPhaseSettings, GfsSettings, GssSettings, LiquidFlow
 
 SettingsT = TypeVar("SettingsT", bound=GasPhaseSettings)
 
-_ROOM_C = 20.0
 _O2 = Input("o2_pct", PERCENT_O2, -0.5, 100, hint="air has 20.95 %O2")
 _CO2 = Input("co2_ppm", "ppm", -1000, 1e6, required=False)
 _METERS = {
@@ -74,7 +74,7 @@ class GasPhasePrinciple(Principle[SettingsT]):
                 )
         if settings.temperature_c is not None or TEMPERATURE.column in trace.columns:
             return super().analyze(trace, settings)
-        assumed = settings.model_copy(update={"temperature_c": _ROOM_C})
+        assumed = settings.model_copy(update={"temperature_c": ASSUMED_TEMPERATURE_C})
         return [with_flag(each, "temperature_assumed") for each in super().analyze(trace, assumed)]
 
 

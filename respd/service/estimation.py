@@ -12,7 +12,7 @@ import structlog
 
 from respd.config import Respirometer
 from respd.estimators.base import Estimator
-from respd.records import Alarm, Finding, Report, to_json, worst
+from respd.records import Alarm, Finding, Report, to_json, with_doubts
 from respd.samples import Sample
 from respd.service.calibrations import Calibrations
 from respd.service.reporter import Reporter
@@ -105,10 +105,7 @@ class _Worker:
         )
         doubts = [flag for flag, time_s in self._last_doubted_s.items() if time_s > since_s]
         fields = {**report.fields, "calibrations": self._calibrations.ids()}
-        if doubts:
-            fields["quality"] = worst([fields["quality"], "uncertain"])
-            fields["flags"] = [*fields["flags"], *doubts]
-        return replace(report, fields=fields)
+        return replace(report, fields=with_doubts(fields, doubts))
 
 
 class Estimation:

@@ -9,7 +9,7 @@ import structlog
 
 from respd.config import Config
 from respd.tasks import race
-from respd_drivers.base import DeviceError, Inspection, Reading
+from respd_drivers.base import DeviceError, Inspection, Reading, bad
 from respd_drivers.catalog import bus_types, driver_type
 from respd_drivers.driver import Dispenser
 from respd_drivers.links import OpenLink
@@ -133,4 +133,4 @@ class Hardware:
         self, device: str, channels: Sequence[str], flag: str, cause: str
     ) -> dict[str, Reading]:
         self.silent[device] = cause
-        return {name: Reading(None, self.channels[name].unit, "bad", (flag,)) for name in channels}
+        return {name: bad(self.channels[name].unit, flag) for name in channels}

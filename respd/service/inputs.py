@@ -11,7 +11,7 @@ from respd.control.calibration import STEADY_FOR_S
 from respd.service.calibrations import Calibrations
 from respd.service.conversion import as_concentration, conflicts, in_standard_unit, solubility_mg_l
 from respd.service.hardware import Hardware, by_device
-from respd_drivers.base import Reading
+from respd_drivers.base import Reading, bad
 
 
 @dataclass(frozen=True)
@@ -113,9 +113,9 @@ class Inputs:
     def _checked(self, role: str, reading: Reading) -> Reading:
         signal = self._signals[role]
         if reading.value is None or reading.quality == "bad":
-            return Reading(None, signal.unit, "bad", reading.flags)
+            return bad(signal.unit, *reading.flags)
         if reading.unit != signal.unit:
-            return Reading(None, signal.unit, "bad", (*reading.flags, "wrong_unit"))
+            return bad(signal.unit, *reading.flags, "wrong_unit")
         if not signal.low <= reading.value <= signal.high:
-            return Reading(None, signal.unit, "bad", (*reading.flags, "out_of_range"))
+            return bad(signal.unit, *reading.flags, "out_of_range")
         return reading

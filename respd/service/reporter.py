@@ -1,6 +1,5 @@
 """Labels one respirometer's samples and reports, and hands them to the store and the broker."""
 
-import json
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -9,7 +8,7 @@ import structlog
 from respd.clock import Clock
 from respd.mqtt.link import Link
 from respd.principles import describe
-from respd.records import Alarm, Finding, Record, Report, to_json
+from respd.records import Alarm, Finding, Record, Report, plain
 from respd.settings.base import RespirometerSettings
 from respd.store.database import SampleRow
 from respd.store.journal import Journal
@@ -86,7 +85,7 @@ class Reporter:
         # The log is a second copy, should the disk and the broker both fail.
         name = fields.pop("event", finding.type)
         write = log.warning if name == "alarm_raised" else log.info
-        write(name, **{"respirometer": self._name, "time": time, **json.loads(to_json(fields))})
+        write(name, **{"respirometer": self._name, "time": time, **plain(fields)})
 
     def _note_stored(self, records: list[Record]) -> None:
         for record in records:

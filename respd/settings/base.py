@@ -9,6 +9,9 @@ from respd.physics.gas import STANDARD_PRESSURE_HPA
 # A name that may be all digits, which `--set` would otherwise pass on as a number.
 Label = Annotated[str, Field(strict=False, coerce_numbers_to_str=True)]
 
+# For an estimator that is given no temperature. It then flags its rates `temperature_assumed`.
+ASSUMED_TEMPERATURE_C = 20.0
+
 
 class Settings(BaseModel):
     """A table of settings. Unknown keys, wrong types and numbers that are not finite are errors."""

@@ -4,8 +4,8 @@ from dataclasses import dataclass, field, replace
 
 from respd.samples import Sample
 from respd.settings.anaerobic import AnaerobicSettings
+from respd.settings.base import ASSUMED_TEMPERATURE_C
 
-_ASSUMED_TEMPERATURE_C = 20.0
 # Each slow signal, and how long it may go unread before that is flagged.
 _HOLDS_FOR_S = {"temperature_c": 3600, "barometer_hpa": 6 * 3600, "methane_fraction": 7 * 86400}
 
@@ -27,7 +27,7 @@ class Reading:
 
     def conditions(self, settings: AnaerobicSettings) -> tuple[float, float]:
         """The temperature and the air pressure: as measured, or else as set."""
-        temperatures = (self.temperature_c, settings.temperature_c, _ASSUMED_TEMPERATURE_C)
+        temperatures = (self.temperature_c, settings.temperature_c, ASSUMED_TEMPERATURE_C)
         temperature_c = next(value for value in temperatures if value is not None)
         return temperature_c, self.barometer_hpa or settings.barometer_hpa
 

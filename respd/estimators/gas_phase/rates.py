@@ -8,7 +8,7 @@ from typing import Any
 from respd.estimators.derived import DERIVED_UNITS, derived_rates
 from respd.estimators.gas_phase.balance import MODEST_KLA_PER_H, Uptake
 from respd.estimators.gas_phase.window import Window
-from respd.records import Finding, Quality, Report, worst
+from respd.records import Finding, Quality, Report, with_doubts, worst
 from respd.settings.gas_phase import GasPhaseSettings
 
 _MEASURED_UNITS = {
@@ -89,9 +89,7 @@ def with_flag(report: Report, flag: str) -> Report:
     """A rate with one more reason to doubt it. Other reports stay as they are."""
     if not isinstance(report, Finding) or "flags" not in report.fields:
         return report
-    flags = list(dict.fromkeys([*report.fields["flags"], flag]))
-    quality = worst([report.fields["quality"], "uncertain"])
-    return replace(report, fields={**report.fields, "quality": quality, "flags": flags})
+    return replace(report, fields=with_doubts(report.fields, [flag]))
 
 
 def _total_sd(uptake: Uptake) -> float:

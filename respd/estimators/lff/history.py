@@ -7,10 +7,10 @@ import numpy as np
 from respd.estimators.noise import Mask, scatter, spikes
 from respd.physics.solubility import oxygen_saturation_mg_l
 from respd.samples import Floats, Sample
+from respd.settings.base import ASSUMED_TEMPERATURE_C
 from respd.settings.lff import LffSettings
 
 _COLUMNS = ("do_mg_l", "air_flow_l_h", "air", "flow_l_h", "do_in_mg_l", "temperature_c")
-_ASSUMED_TEMPERATURE_C = 20.0
 # Bubbles give up their oxygen, on average, at about a third of the diffusers' depth.
 _HPA_PER_M_OF_DEPTH = 98.1 / 3
 _LEAST_SPIKE_MG_L = 0.15
@@ -114,7 +114,7 @@ class History:
     def _saturation_mg_l(self, temperature_c: float | None) -> float:
         settings = self._settings
         return settings.s_star_mg_l or oxygen_saturation_mg_l(
-            _ASSUMED_TEMPERATURE_C if temperature_c is None else temperature_c,
+            ASSUMED_TEMPERATURE_C if temperature_c is None else temperature_c,
             self._barometer_hpa + _HPA_PER_M_OF_DEPTH * settings.depth_m,
             settings.salinity_g_kg,
         )
