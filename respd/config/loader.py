@@ -7,9 +7,12 @@ from pathlib import Path
 from typing import TypeVar
 
 from respd.assays.group import assay_names, assay_type
-from respd.config.model import Config, Document, MqttSettings, NodeSettings, Respirometer, Table
+from respd.config.model import SECTIONS, Config, Document, NodeSettings, Respirometer, Table
+from respd.config.mqtt import read_mqtt
+from respd.config.section import find_section
 from respd.config.wiring import wiring_problems
 from respd.errors import InputError, located, suggest
+from respd.plugins import module_names
 from respd.principles import find_principle, principle_names
 from respd.settings.group import GroupSettings
 from respd.settings.outputs import OutputSettings
@@ -60,13 +63,15 @@ def parse_config(tables: Table, folder: Path) -> Config:
 
     mqtt_table = {} if document.mqtt is None else {"mqtt": document.mqtt}
     node = each("", {"node": document.node}, lambda _, t, at: validate(NodeSettings, t, at))
-    mqtt = each("", mqtt_table, lambda _, table, place: validate(MqttSettings, table, place))
+    mqtt = each("", mqtt_table, lambda _, table, __: read_mqtt(table, folder))
     buses = each("buses.", document.buses, lambda _, table, place: _bus(table, place, folder))
     devices = each("devices.", document.devices, lambda _, table, place: _device(table, place))
     outputs = each("outputs.", document.outputs, _output)
     pumps = each("pumps.", document.pumps, partial(_pump, document.respirometers))
     respirometers = each("respirometers.", document.respirometers, partial(_respirometer, pumps))
     assays = each("assays.", document.assays, lambda _, table, place: _assay(table, place))
+    optional = {name: tables[name] for name in module_names(SECTIONS) if name in tables}
+    sections = each("", optional, lambda name, table, _: find_section(name).read(table, folder))
     if not problems:
         config = Config(
             node["node"].name,
@@ -78,6 +83,7 @@ def parse_config(tables: Table, folder: Path) -> Config:
             respirometers,
             assays,
             document.simulation,
+            sections,
         )
         if not (problems := list(wiring_problems(config))):
             return config

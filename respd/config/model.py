@@ -6,28 +6,26 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, Field, create_model
 
 from respd.assays.group import GroupAssay, assay_type
+from respd.plugins import module_names
 from respd.principles import Input, Output, Principle
 from respd.settings.base import RespirometerSettings, Settings
 from respd.settings.group import GroupSettings
+from respd.settings.mqtt import MqttSettings
 from respd.settings.outputs import OutputSettings
 from respd.settings.pumps import PumpSettings
 from respd_drivers.base import BusSettings, Channel, DeviceSettings
 from respd_drivers.catalog import driver_type
+
+SECTIONS = "respd.config.sections"
 
 
 def fits_a_topic(name: str) -> str:
     if not re.fullmatch(r"[A-Za-z0-9_-]{1,64}", name):
         raise ValueError(f"a name has 1 to 64 letters, digits, '_' or '-', unlike {name!r}")
     return name
-
-
-def _is_a_host(host: str) -> str:
-    if not re.fullmatch(r"([\w-]{1,63}\.)*[\w-]{1,63}\.?|[0-9A-Fa-f.]*:[0-9A-Fa-f.]*:\S*", host):
-        raise ValueError(f"should be a host name or address without a scheme or port, not {host!r}")
-    return host
 
 
 Name = Annotated[str, AfterValidator(fits_a_topic)]
@@ -39,17 +37,7 @@ class NodeSettings(Settings):
     data_dir: str = Field("data", pattern=r"^[^\x00]+$", description="The folder of the database.")
 
 
-class MqttSettings(Settings):
-    host: Annotated[str, AfterValidator(_is_a_host)] = Field(
-        "127.0.0.1", description="The broker's name or address."
-    )
-    port: int = Field(1883, ge=1, le=65535, description="The broker's port.")
-    keepalive_s: int = Field(
-        15, ge=1, le=3600, description="A silent broker or daemon is noticed in about twice this."
-    )
-
-
-class Document(Settings):
+class _FixedTables(Settings):
     """The file's top level. Each entry is then validated by the model for its kind."""
 
     node: Table
@@ -61,6 +49,10 @@ class Document(Settings):
     respirometers: dict[Name, Table] = Field({})
     assays: dict[Name, Table] = Field({})
     simulation: dict[Name, Table] = Field({})
+
+
+_OPTIONAL_TABLES: dict[str, Any] = dict.fromkeys(module_names(SECTIONS), (Table | None, None))
+Document = create_model("Document", __base__=_FixedTables, **_OPTIONAL_TABLES)
 
 
 @dataclass(frozen=True)
@@ -105,6 +97,8 @@ class Config:
     assays: Mapping[str, GroupSettings]
     # Left as written: only the simulators know these tables.
     simulation: Mapping[str, Table]
+    # The optional tables that are present. Each is reached through its `Section`.
+    sections: Mapping[str, Any] = field(default_factory=dict)
 
     def new_assay(self, name: str) -> GroupAssay[Any]:
         settings = self.assays[name]

@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterator, Mapping
 
 from respd.config.model import Config, Respirometer
+from respd.config.section import find_section
 from respd.errors import InputError, suggest
 from respd.physics.units import SATURATION_UNITS, parse_unit
 from respd.principles import Input, Output
@@ -21,13 +22,18 @@ def wiring_problems(config: Config) -> Iterator[str]:
         return
     yield from _output_problems(config, channels)
     yield from _alias_problems(config, channels)
-    drivers_of: dict[str, str] = {}
+    switched: list[tuple[str, str]] = []
     for respirometer in config.respirometers.values():
         yield from _signal_problems(respirometer, config, channels)
         yield from _pump_problems(respirometer, config)
-        for place, channel in _switched(respirometer):
-            if drivers_of.setdefault(channel, place) != place:
-                yield f"{place}: {channel!r} is already switched by {drivers_of[channel]}"
+        switched += _switched(respirometer)
+    for name, value in config.sections.items():
+        yield from find_section(name).problems(value, config)
+        switched += find_section(name).switches(value)
+    drivers_of: dict[str, str] = {}
+    for place, channel in switched:
+        if drivers_of.setdefault(channel, place) != place:
+            yield f"{place}: {channel!r} is already switched by {drivers_of[channel]}"
     for name in config.assays:
         if name in config.respirometers:
             yield f"assays.{name}: a respirometer has this name, and they would share its topics"

@@ -49,6 +49,8 @@ class Link:
         self._leaving = asyncio.Event()
         self._left = asyncio.Event()
         self._connected = False
+        # Each is shown every retained value and sample, with its topic, broker or no broker.
+        self.watchers: list[Callable[[str, Mapping[str, Any]], None]] = []
         journal.listeners.append(self._note_stored)
 
     def retain(self, topic: str, body: Mapping[str, Any]) -> None:
@@ -57,8 +59,21 @@ class Link:
             self._retained[topic] = payload
             self._unsent_retained[topic] = None
             self._news.set()
+            for watcher in self.watchers:
+                watcher(topic, body)
+
+    @property
+    def retained(self) -> Mapping[str, str]:
+        """The latest payload of each retained topic."""
+        return self._retained
+
+    @property
+    def is_connected(self) -> bool:
+        return self._connected
 
     def sample(self, respirometer: str, body: Mapping[str, Any]) -> None:
+        for watcher in self.watchers:
+            watcher(f"{respirometer}/sample", body)
         if self._connected:
             self._samples.append((f"{respirometer}/sample", body))
             self._news.set()

@@ -19,8 +19,9 @@ from respd.service.dosing import DOSE_UNITS
 from respd.service.following import Following
 from respd.service.hardware import Hardware
 from respd.service.outputs import Outputs
+from respd.service.part import Surroundings, build_parts
 from respd.service.reporter import Reporter
-from respd.service.station import OFFERS, Shared, Station
+from respd.service.station import Shared, Station
 from respd.store.database import claim_folder
 from respd.store.journal import Journal, open_journal
 from respd.tasks import background, race, wait_for_event
@@ -80,7 +81,6 @@ class Node:
         self._output_watch = output_watch
         self._journal = journal
         self._link = Link(config.node, uuid.uuid4().hex, journal)
-        self._link.retain("meta", _meta(config))
         self._hardware = hardware
         shared = Shared(
             config.node, hardware, outputs, journal, self._link, estimator_thread, clock
@@ -98,7 +98,14 @@ class Node:
             )
             for name in config.assays
         ]
-        self.desk = Desk(self._stations, journal, clock)
+        self.desk = Desk(journal, clock)
+        for name, station in self._stations.items():
+            self.desk.offer(name, station.offers())
+        self.parts = build_parts(Surroundings(config, shared, self._stations, self.desk))
+        meta = _meta(config, self.desk)
+        for part in self.parts:
+            meta |= part.meta()
+        self._link.retain("meta", meta)
 
     async def run(self, stop: asyncio.Event) -> None:
         """Cycle until `stop` is set or a part fails. Either way, outputs are then set safe."""
@@ -112,9 +119,10 @@ class Node:
         async with background(race(*deliveries)) as delivering:
             failure = asyncio.wait([delivering, self._output_watch], return_when="FIRST_COMPLETED")
             try:
-                stations = (station.run() for station in self._stations.values())
+                jobs = [station.run() for station in self._stations.values()]
+                jobs += [part.run() for part in self.parts]
                 inspections = self._hardware.keep_inspecting()
-                await race(stop.wait(), failure, self.desk.run(), inspections, *stations)
+                await race(stop.wait(), failure, self.desk.run(), inspections, *jobs)
             except Exception:
                 await self._shut_down()
                 raise
@@ -143,7 +151,7 @@ class Node:
         log.info("stopped, with all outputs safe")
 
 
-def _meta(config: Config) -> Record:
+def _meta(config: Config, desk: Desk) -> Record:
     return {
         "node": config.node,
         "version": __version__,
@@ -157,6 +165,7 @@ def _meta(config: Config) -> Record:
                 },
                 "fields": {**respirometer.principle.units, **DOSE_UNITS},
                 "pumps": list(respirometer.pumps),
+                "commands": list(desk.offers[name]),
             }
             for name, respirometer in config.respirometers.items()
         },
@@ -169,5 +178,9 @@ def _meta(config: Config) -> Record:
             for name in config.assays
             for assay in [config.new_assay(name)]
         },
-        "commands": {name: offer.summary for name, offer in OFFERS.items()},
+        "commands": {
+            cmd: offer.summary
+            for name in config.respirometers
+            for cmd, offer in desk.offers[name].items()
+        },
     }

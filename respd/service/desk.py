@@ -9,7 +9,7 @@ from respd.clock import Clock
 from respd.control.commands import CommandError, CommandId, decode, parse
 from respd.errors import suggest
 from respd.records import Record
-from respd.service.station import OFFERS, Station
+from respd.service.offers import Offer
 from respd.store.database import CommandRow
 from respd.store.journal import Journal
 from respd.tasks import race
@@ -25,25 +25,24 @@ Answer = Callable[[Record], None]
 log = structlog.get_logger()
 
 
-_FORMS = {name: offer.form for name, offer in OFFERS.items()}
-
-
 def _refusal(command_id: CommandId | None, error: CommandError) -> Record:
     return {"id": command_id, "ok": False, "error": error.code, "message": str(error)}
 
 
 class Desk:
-    """Each respirometer takes its commands in order, and never waits for another."""
+    """Each target, such as a respirometer, takes its commands in order and waits for no other."""
 
-    def __init__(self, stations: Mapping[str, Station], journal: Journal, clock: Clock) -> None:
-        self._stations = stations
+    def __init__(self, journal: Journal, clock: Clock) -> None:
+        self.offers: dict[str, dict[str, Offer]] = {}
         self._journal = journal
         self._clock = clock
         self._replies: dict[tuple[str, CommandId], Record] = {}
-        self._queues = {
-            name: asyncio.Queue[tuple[CommandId, Record, Answer]](_MOST_WAITING)
-            for name in stations
-        }
+        self._queues: dict[str, asyncio.Queue[tuple[CommandId, Record, Answer]]] = {}
+
+    def offer(self, target: str, offers: Mapping[str, Offer]) -> None:
+        """Add to a target's commands, before `run`."""
+        self.offers.setdefault(target, {}).update(offers)
+        self._queues.setdefault(target, asyncio.Queue(_MOST_WAITING))
 
     async def recall(self) -> None:
         """Load the replies given before the last restart."""
@@ -54,8 +53,8 @@ class Desk:
         """Take a command for a respirometer. `answer` is called with its reply, now or later."""
         try:
             command_id, fields = decode(payload)
-            if name not in self._stations:
-                message = f"no respirometer {name!r}; {suggest(name, self._stations)}"
+            if name not in self.offers:
+                message = f"no respirometer {name!r}; {suggest(name, filter(None, self.offers))}"
                 raise CommandError("unknown_respirometer", message, command_id)
             if retained and (name, command_id) not in self._replies:
                 message = "a retained command is never run; clear it, and send it without retain"
@@ -69,7 +68,7 @@ class Desk:
             self._queues[name].put_nowait((command_id, fields, answer))
 
     async def run(self) -> None:
-        await race(*(self._serve(name) for name in self._stations))
+        await race(asyncio.Event().wait(), *(self._serve(name) for name in self.offers))
 
     async def _serve(self, name: str) -> None:
         while True:
@@ -87,8 +86,9 @@ class Desk:
 
     async def _carry_out(self, name: str, command_id: CommandId, fields: Record) -> Record:
         try:
-            command = parse(fields, _FORMS, self._clock.wall())
-            extra = await OFFERS[command.cmd].run(self._stations[name], command)
+            forms = {cmd: offer.form for cmd, offer in self.offers[name].items()}
+            command = parse(fields, forms, self._clock.wall())
+            extra = await self.offers[name][command.cmd].run(command)
         except CommandError as error:
             log.warning("command refused", respirometer=name, error=error.code, cause=str(error))
             return _refusal(command_id, error)

@@ -79,6 +79,7 @@ class Reporter:
                 "seq": None,
                 "time": time,
                 "run": self._status["run"] if run is None else run,
+                "clock_s": round(finding.time_s, 3),
                 **fields,
             }
         )

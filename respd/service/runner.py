@@ -7,6 +7,7 @@ from typing import Literal
 
 import structlog
 
+from respd import __version__
 from respd.clock import Clock
 from respd.config import Respirometer
 from respd.control.commands import CommandError
@@ -82,7 +83,8 @@ class Runner:
         self._run: int = saved["run"]
         if self._mode == "running" and not settings.autostart:
             self._mode = "paused" if self._run else "stopped"
-        self._announce("booted", f"the daemon started, with this respirometer {self._mode}")
+        message = f"the daemon started, with this respirometer {self._mode}"
+        self._announce("booted", message, version=__version__, settings=settings.model_dump())
 
     async def start(self) -> None:
         async with self._turn:
@@ -149,10 +151,10 @@ class Runner:
             freshness.expect_movement_from(self._clock.now())
         self._announce(event_name, f"run {self._run} was {event_name} {why}")
 
-    def _announce(self, event_name: str, message: str) -> None:
+    def _announce(self, event_name: str, message: str, **fields: object) -> None:
         self._journal.set_state(self._key, {"mode": self._mode, "run": self._run})
         self._publish_status()
-        self._reporter.report([event(self._clock.now(), event_name, message)])
+        self._reporter.report([event(self._clock.now(), event_name, message, **fields)])
 
     def _publish_status(self) -> str:
         phase = self._phase if self._mode == "running" else self._mode

@@ -1,9 +1,7 @@
 """The parts that serve one respirometer, and the commands that they take."""
 
-from collections.abc import Awaitable, Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from typing import Any
 
 from respd.clock import Clock
 from respd.config import Respirometer
@@ -17,6 +15,7 @@ from respd.service.dosing import Dose, Dosing
 from respd.service.estimation import Estimation
 from respd.service.hardware import Hardware
 from respd.service.inputs import Inputs
+from respd.service.offers import Offer
 from respd.service.outputs import Outputs
 from respd.service.reporter import Reporter
 from respd.service.runner import Runner
@@ -50,13 +49,24 @@ class Station:
             respirometer, calibrations, hardware, outputs, reporter, journal, clock
         )
         self._calibrator = Calibrator(respirometer, calibrations, inputs, dosing, reporter, clock)
-        self._reporter = reporter
+        self.reporter = reporter
         estimation = Estimation(
             respirometer, calibrations, reporter, journal, shared.estimator_thread
         )
         self.runner = Runner(
             respirometer, inputs, outputs, dosing, estimation, reporter, journal, clock
         )
+
+    def offers(self) -> dict[str, Offer]:
+        return {
+            "start": Offer("Begin a new run, or resume a paused one.", self.start),
+            "stop": Offer("End the run and set outputs safe.", self.stop),
+            "pause": Offer("Set outputs safe, and keep the run.", self.pause),
+            "resume": Offer("Carry on with a paused run.", self.resume),
+            "status": Offer("Report the state and the active alarms.", self.status),
+            "dose": Offer("Add volume_ml with a pump.", self.dose, Dose),
+            "calibrate": Offer("Take one step of calibrating a target.", self.calibrate, Calibrate),
+        }
 
     async def run(self) -> None:
         await race(self.runner.run(), self._dosing.run())
@@ -76,30 +86,10 @@ class Station:
         await self.runner.resume()
 
     async def status(self, _: Command) -> Record:
-        return {"state": self._reporter.state, "alarms": self._reporter.alarms}
+        return {"state": self.reporter.state, "alarms": self.reporter.alarms}
 
     async def dose(self, command: Dose) -> Record:
         return self._dosing.accept(command)
 
     async def calibrate(self, command: Calibrate) -> Record:
         return self._calibrator.take(command)
-
-
-@dataclass(frozen=True)
-class Offer:
-    """A command on offer. What `run` returns is added to the reply."""
-
-    summary: str
-    run: Callable[[Station, Any], Awaitable[Record | None]]
-    form: type[Command] = Command
-
-
-OFFERS = {
-    "start": Offer("Begin a new run, or resume a paused one.", Station.start),
-    "stop": Offer("End the run and set outputs safe.", Station.stop),
-    "pause": Offer("Set outputs safe, and keep the run.", Station.pause),
-    "resume": Offer("Carry on with a paused run.", Station.resume),
-    "status": Offer("Report the state and the active alarms.", Station.status),
-    "dose": Offer("Add volume_ml with a pump.", Station.dose, Dose),
-    "calibrate": Offer("Take one step of calibrating a target.", Station.calibrate, Calibrate),
-}

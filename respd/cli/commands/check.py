@@ -1,6 +1,7 @@
 from respd.cli.options import ConfigArgument
 from respd.cli.output import print_line
 from respd.config import load_config
+from respd.config.section import find_section
 from respd.demo.simulation import check_simulation
 from respd.errors import located
 
@@ -27,3 +28,6 @@ def command(path: ConfigArgument) -> None:
     for name, assay in config.assays.items():
         members = ", ".join(config.new_assay(name).members)
         print_line(f"  assay {name}: {assay.assay} over {members}")
+    for name, value in config.sections.items():
+        for line in find_section(name).summary(value, config):
+            print_line(f"  {line}")

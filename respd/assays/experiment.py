@@ -1,0 +1,71 @@
+"""What an aerobic assay is given, by a running program or from a file, and what it offers."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, Generic, TypeVar
+
+from respd.plugins import load_module, module_names
+from respd.records import Record, Report
+from respd.settings.base import RespirometerSettings, Settings
+from respd.settings.contents import Contents
+
+_PACKAGE = "respd.assays.aerobic"
+
+SettingsT = TypeVar("SettingsT", bound=Settings)
+
+
+@dataclass(frozen=True)
+class Addition:
+    """One dose, by pump or by hand. What is not known of it is `None`."""
+
+    time_s: float
+    # Its part in the experiment, such as `reference`, `sample`, `calibration` or `atu`.
+    label: str | None
+    volume_l: float | None
+    # The liquid in the vessel once it was in.
+    vessel_l: float | None
+    contents: Contents
+    # The concentration of sludge once it was in, as a share of that at the start of the run.
+    biomass_share: float = 1.0
+    # Doubts that every figure resting on it inherits, such as `after_decantation`.
+    flags: Sequence[str] = ()
+    # The fields of its `bod_st` result, if the principle gives one and it has come.
+    result: Record | None = None
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """Both lists are in time order. A rate has its fields, and `time_s`."""
+
+    respirometer: RespirometerSettings
+    rates: Sequence[Record]
+    additions: Sequence[Addition]
+
+
+class AerobicAssay(ABC, Generic[SettingsT]):
+    """It keeps nothing between evaluations."""
+
+    settings_type: type[SettingsT]
+    # The unit of each numeric field of its results.
+    units: ClassVar[Mapping[str, str]]
+
+    def __init__(self, settings: SettingsT) -> None:
+        self.settings = settings
+
+    def problems(self, planned: Sequence[Addition]) -> Iterator[str]:
+        """What these additions, not yet made, would lack for an evaluation."""
+        yield from ()
+
+    @abstractmethod
+    def evaluate(self, experiment: Experiment) -> list[Report]:
+        """Results, and any alarm or its end. Poor data gives a `bad` result, never an error."""
+
+
+def aerobic_assay_names() -> list[str]:
+    return module_names(_PACKAGE)
+
+
+def aerobic_assay_type(name: str) -> type[AerobicAssay[Any]]:
+    assay: type[AerobicAssay[Any]] = load_module(_PACKAGE, name).ASSAY
+    return assay

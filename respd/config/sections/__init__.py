@@ -1,0 +1,1 @@
+"""Optional top-level tables of the config: one module each, of that name, with a `SECTION`."""

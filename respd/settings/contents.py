@@ -1,0 +1,13 @@
+"""What is known to be in a liquid that is added to a vessel."""
+
+from pydantic import Field
+
+from respd.settings.base import Settings
+
+
+class Contents(Settings):
+    cod_mg_l: float | None = Field(None, ge=0, description="Its COD.")
+    nitrogen_mg_l: float | None = Field(None, ge=0, description="Its ammonium or nitrite, as N.")
+    substance_mg_l: float | None = Field(
+        None, ge=0, description="The substance under test, for a dose series."
+    )
