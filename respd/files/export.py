@@ -1,0 +1,110 @@
+"""Records as CSV or JSON lines, and a file that appears whole or not at all."""
+
+import csv
+import os
+import re
+import uuid
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO, Any
+
+from respd.errors import InputError, RespdError
+from respd.records import Record, to_json
+
+# A spreadsheet that splits at semicolons or tabs begins cells within ours.
+_FORMULA = re.compile(r"(^|[;\t\r\n])(?=[\s\"]*[=+\-@\uff1d\uff0b\uff0d\uff20])")
+_CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
+_WORD = re.compile(r"[\w.]+")
+# Tables that an event or a command merely quotes stay in one cell.
+_QUOTED = ("settings", "request", "reply")
+
+
+@dataclass(frozen=True)
+class Listing:
+    """Records of one kind. `records` gives the same ones each time, without holding them all."""
+
+    title: str
+    records: Callable[[], Iterator[Record]]
+    # The first columns, which a listing has even when it is empty.
+    leading: Sequence[str]
+    units: Mapping[str, str]
+
+    def columns(self) -> list[str]:
+        """Reads every record, as any may bring a field of its own."""
+        names: dict[str, object] = dict.fromkeys(self.leading)
+        for record in self.records():
+            names.update(_cells(record))
+        return list(names)
+
+    def rows(self, columns: Sequence[str]) -> Iterator[list[Any]]:
+        """Numbers, text and `None`."""
+        for record in self.records():
+            yield list(map(_cells(record).get, columns))
+
+
+def _cells(record: Record, prefix: str = "") -> Record:
+    cells = {}
+    for name, value in record.items():
+        if isinstance(value, dict) and name not in _QUOTED:
+            cells.update(_cells(value, f"{prefix}{name}."))
+        elif isinstance(value, list) and all(
+            isinstance(item, str) and _WORD.fullmatch(item) for item in value
+        ):
+            cells[prefix + name] = " ".join(value) or None
+        else:
+            cells[prefix + name] = to_json(value) if isinstance(value, list | dict) else value
+    return cells
+
+
+def printable(text: str) -> str:
+    """Without the characters that steer a terminal, or that UTF-8 or XML cannot hold."""
+    return text if text.isprintable() else _CONTROL.sub("\ufffd", text)
+
+
+def _csv_cell(value: object) -> object:
+    if isinstance(value, str):
+        return _FORMULA.sub(r"\1'", printable(value))
+    return str(value).lower() if isinstance(value, bool) else value
+
+
+def write_csv(listing: Listing, stream: IO[str], with_units: bool) -> int:
+    """Returns the number of records."""
+    columns, writer, count = listing.columns(), csv.writer(stream), 0
+    writer.writerow(map(_csv_cell, columns))
+    if with_units:
+        units = (listing.units.get(name) for name in columns)
+        writer.writerow(unit and f"[{unit}]" for unit in units)
+    for row in listing.rows(columns):
+        writer.writerow(map(_csv_cell, row))
+        count += 1
+    return count
+
+
+def write_json(listing: Listing, stream: IO[str]) -> int:
+    """Returns the number of records."""
+    count = 0
+    for record in listing.records():
+        stream.write(to_json(record) + "\n")
+        count += 1
+    return count
+
+
+@contextmanager
+def whole_file(path: Path) -> Iterator[Path]:
+    """A draft to write, which takes the place of `path` only if the block ends well."""
+    draft = path.with_name(f".respd-{uuid.uuid4().hex[:12]}.part")
+    try:
+        draft.touch(exist_ok=False)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+    try:
+        yield draft
+        with draft.open("rb") as written:
+            os.fsync(written.fileno())
+        draft.replace(path)
+    except OSError as error:
+        raise RespdError(f"{path}: was not written: {error.strerror}") from None
+    finally:
+        draft.unlink(missing_ok=True)

@@ -1,0 +1,254 @@
+"""Reads a node's database without changing it, whether or not its daemon is running."""
+
+import json
+import sqlite3
+from collections import deque
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+from respd.errors import InputError, RespdError
+from respd.principles import Input, find_principle, principle_names
+from respd.records import Record
+from respd.store.database import FILE_NAME
+from respd.store.schema import APPLICATION_ID, STEPS
+
+# In these phases there is no cycle, and the estimator is given no samples.
+IDLE_PHASES = ("waiting", "fault", "paused", "stopped")
+
+# Each page is a transaction of its own: a long one would keep the daemon's log from being emptied.
+_PAGE_ROWS = 2000
+# An event's `clock_s` is rounded to the millisecond.
+_ROUNDING_S = 0.001
+_BEGINNINGS, _BREAKS = ("booted", "started"), ("paused", "stopped", "exited")
+
+
+def time_label(moment: datetime) -> str:
+    """As times are stored, which sorts as text."""
+    return moment.astimezone(UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
+
+
+@dataclass(frozen=True)
+class Selection:
+    """The times are labels, both included. What is left out does not narrow the choice."""
+
+    run: int | None = None
+    from_time: str = "0000"
+    to_time: str = "9999-13"
+
+
+EVERYTHING = Selection()
+
+
+@dataclass(frozen=True)
+class Run:
+    """From `start` to `stop`, with its pauses and restarts. One that is not over has no end."""
+
+    number: int
+    start_time: str
+    start_s: float
+    # The respirometer's settings as the run began.
+    settings: Record
+    # Whether a restart within the run brought other settings.
+    reconfigured: bool = False
+    end_time: str | None = None
+    end_s: float | None = None
+
+
+class Archive:
+    """The database as it stood when opened: what the daemon adds later is not seen."""
+
+    def __init__(self, connection: sqlite3.Connection) -> None:
+        self._connection = connection
+        self._turning_points: dict[str, list[Record]] = {}
+        connection.execute("BEGIN")
+        self._last_seq = self._value("SELECT max(seq) FROM records") or 0
+        self._last_command = self._value("SELECT max(number) FROM commands") or 0
+        latest = "SELECT max(time_s) FROM samples WHERE respirometer = ?"
+        self._last_sample_s = {name: self._value(latest, name) for name in self._names("samples")}
+        # Respirometers, and whatever else reports under a name of its own.
+        self.names = sorted({*self._last_sample_s, *self._names("records")})
+        connection.execute("COMMIT")
+
+    def runs(self, name: str) -> list[Run]:
+        runs: list[Run] = []
+        settings: Record = {}
+        for event in self._turns(name):
+            settings = event.get("settings", settings)
+            is_open = bool(runs) and runs[-1].end_s is None
+            if event["event"] in _BEGINNINGS and event["run"] > (runs[-1].number if runs else 0):
+                runs.append(Run(event["run"], event["time"], event["clock_s"], settings))
+            elif is_open and event["event"] == "stopped":
+                runs[-1] = replace(runs[-1], end_time=event["time"], end_s=event["clock_s"])
+            elif is_open and settings != runs[-1].settings:
+                runs[-1] = replace(runs[-1], reconfigured=True)
+        return runs
+
+    def units(self, name: str) -> dict[str, str]:
+        """Of the fields in a respirometer's samples and records, by the principles it has had."""
+        units: dict[str, str] = {}
+        for event in self._turns(name):
+            stored = event.get("settings", {})
+            if stored.get("principle") in principle_names():
+                principle = find_principle(stored["principle"])
+                signals = principle.signals(principle.settings.model_construct(**stored))
+                units |= {s.column: s.unit for s in signals.values() if isinstance(s, Input)}
+                units |= principle.units
+        return units
+
+    def records(
+        self, names: Sequence[str], kind: str, selection: Selection = EVERYTHING
+    ) -> Iterator[Record]:
+        """Each `rate`, `result` or `event` as it was published, in the order of `seq`."""
+        # The `+` keeps SQLite from sorting all that its index finds, for every page again.
+        query = (
+            "SELECT seq, body FROM records WHERE seq > ? AND seq <= ? AND type = ? "
+            f"AND time BETWEEN ? AND ? AND +respirometer IN ({', '.join('?' * len(names))}) "
+            "AND (? IS NULL OR json_extract(body, '$.run') = ?) ORDER BY seq"
+        )
+        times, run = (selection.from_time, selection.to_time), selection.run
+        for _, body in self._pages(query, 0, self._last_seq, kind, *times, *names, run, run):
+            yield json.loads(body)
+
+    def samples(self, name: str, selection: Selection = EVERYTHING) -> Iterator[Record]:
+        """Each poll with `time_s`, `time`, and the `run`, `boot` and `stretch` that it is in."""
+        from_s, to_s = -float("inf"), self._last_sample_s.get(name, -float("inf"))
+        if selection.run is not None:
+            run = next((run for run in self.runs(name) if run.number == selection.run), None)
+            if run is None:
+                return
+            # A poll may have begun well before the command that it then followed.
+            before = "SELECT time_s FROM samples WHERE respirometer = ? AND time_s < ? "
+            before += "ORDER BY time_s DESC LIMIT 1 OFFSET 2"
+            from_s = self._value(before, name, run.start_s) or from_s
+            to_s = min(to_s, (run.end_s or to_s) + _ROUNDING_S)
+        query = (
+            "SELECT time_s, time, body FROM samples WHERE time_s > ? AND time_s <= ? "
+            "AND respirometer = ? AND time BETWEEN ? AND ? ORDER BY time_s"
+        )
+        place = _Place(self._turns(name))
+        rows = self._pages(query, from_s, to_s, name, selection.from_time, selection.to_time)
+        for time_s, time, body in rows:
+            fields = json.loads(body)
+            marks = place.at(time_s, fields.get("phase"))
+            if selection.run in (None, marks["run"]):
+                yield {"time_s": time_s, "time": time, **fields, **marks}
+
+    def commands(self, names: Sequence[str], selection: Selection = EVERYTHING) -> Iterator[Record]:
+        """Each with `request` and `reply`. Like a record, it is in the run that began last."""
+        query = (
+            "SELECT number, respirometer, time, request, reply FROM commands "
+            "WHERE number > ? AND number <= ? AND time BETWEEN ? AND ? ORDER BY number"
+        )
+        runs = {name: self.runs(name) for name in names}
+        rows = self._pages(query, 0, self._last_command, selection.from_time, selection.to_time)
+        for _, name, time, request, reply in rows:
+            run = max((r.number for r in runs.get(name, ()) if r.start_time <= time), default=None)
+            if name in runs and selection.run in (None, run):
+                said = {"request": json.loads(request), "reply": json.loads(reply)}
+                yield {"respirometer": name, "time": time, "run": run, **said}
+
+    def command_targets(self) -> list[str]:
+        rows = self._connection.execute("SELECT DISTINCT respirometer FROM commands")
+        return sorted(name for (name,) in rows)
+
+    def _turns(self, name: str) -> list[Record]:
+        """The events at which measuring begins or breaks off."""
+        if name not in self._turning_points:
+            events = self.records([name], "event")
+            turns = [event for event in events if event["event"] in (*_BEGINNINGS, *_BREAKS)]
+            for event in turns:
+                event.setdefault("clock_s", datetime.fromisoformat(event["time"]).timestamp())
+            self._turning_points[name] = turns
+        return self._turning_points[name]
+
+    def _pages(self, query: str, after: float, *arguments: object) -> Iterator[tuple[Any, ...]]:
+        """The query's first column rises, and its first parameter is the value to begin after."""
+        query += f" LIMIT {_PAGE_ROWS}"
+        while rows := self._connection.execute(query, (after, *arguments)).fetchall():
+            yield from rows
+            if len(rows) < _PAGE_ROWS:
+                return
+            after = rows[-1][0]
+
+    def _names(self, table: str) -> Iterator[str]:
+        """Hops along the index, where DISTINCT might read every row."""
+        query, name = f"SELECT min(respirometer) FROM {table} WHERE respirometer > ?", ""
+        while name := self._value(query, name):
+            yield name
+
+    def _value(self, query: str, *arguments: object) -> Any:
+        row = self._connection.execute(query, arguments).fetchone()
+        return row and row[0]
+
+
+class _Place:
+    """Follows a respirometer's events along its samples.
+
+    A stretch is a row of samples that the estimator was given without a break.
+    """
+
+    def __init__(self, turns: Sequence[Record]) -> None:
+        self._turns = deque(turns)
+        self._run = self._boot = self._stretch = 0
+        self._stopped = self._broken = True
+
+    def at(self, time_s: float, phase: str | None) -> Record:
+        while self._turns and self._has_passed(self._turns[0], time_s, phase):
+            event = self._turns.popleft()
+            self._boot += event["event"] == "booted"
+            self._stopped = event["event"] == "stopped" or (
+                self._stopped and event["run"] == self._run
+            )
+            self._run, self._broken = event["run"], True
+        measuring = phase not in IDLE_PHASES
+        self._stretch += measuring and self._broken
+        self._broken = not measuring
+        return {
+            "run": None if self._stopped or phase == "stopped" else self._run,
+            "boot": self._boot,
+            "stretch": self._stretch if measuring else None,
+        }
+
+    def _has_passed(self, event: Record, time_s: float, phase: str | None) -> bool:
+        """A sample's time is when its poll began, so only its phase tells a close race."""
+        if event["event"] == "started" and self._stopped:
+            return phase != "stopped" or event["clock_s"] < time_s - _ROUNDING_S
+        if event["event"] == "booted":
+            return bool(event["clock_s"] <= time_s + _ROUNDING_S)
+        return bool(event["clock_s"] < time_s - _ROUNDING_S)
+
+
+@contextmanager
+def open_archive(folder: Path) -> Iterator[Archive]:
+    """Takes no lock that the daemon would wait for. Use it from one thread."""
+    path = folder / FILE_NAME
+    try:
+        if not path.is_file():
+            raise InputError(f"nothing is stored yet: there is no {path}")
+        with closing(_connect(path)) as connection:
+            if connection.execute("PRAGMA application_id").fetchone()[0] != APPLICATION_ID:
+                raise RespdError(f"cannot read {path}: it is not a database of respd")
+            if connection.execute("PRAGMA user_version").fetchone()[0] > len(STEPS):
+                raise RespdError(f"cannot read {path}: it needs a newer respd")
+            yield Archive(connection)
+    except (sqlite3.Error, json.JSONDecodeError, PermissionError) as error:
+        raise RespdError(f"cannot read {path}: {error}") from None
+
+
+def _connect(path: Path) -> sqlite3.Connection:
+    uri = f"{path.absolute().as_uri()}?mode=ro"
+    connection = sqlite3.connect(uri, uri=True, isolation_level=None)
+    try:
+        connection.execute("SELECT 1 FROM sqlite_master").fetchall()
+    except sqlite3.Error as error:
+        connection.close()
+        # SQLite makes a log beside the file even to read it, which a read-only folder forbids.
+        # With no log there, no daemon is running and the file is whole.
+        if not isinstance(error, sqlite3.OperationalError) or Path(f"{path}-wal").exists():
+            raise
+        return sqlite3.connect(f"{uri}&immutable=1", uri=True, isolation_level=None)
+    return connection
