@@ -2,13 +2,16 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint docs benchmark wheel clean
+.PHONY: demo test soak lint docs benchmark wheel clean
 
 demo: $(VENV)/.has-demo
 	@exec $(BIN)/respd demo --speed 60 $(ARGS)
 
 test: $(VENV)/.has-dev
 	$(BIN)/pytest --numprocesses 4 --dist worksteal $(ARGS)
+
+soak: $(VENV)/.has-dev
+	$(BIN)/pytest -m soak --capture=no $(ARGS)
 
 lint: $(VENV)/.has-dev
 	$(BIN)/ruff check .

@@ -1,6 +1,5 @@
 """Reads a config file and validates each of its tables, reporting all problems together."""
 
-import tomllib
 from collections.abc import Callable, Collection, Mapping
 from functools import partial
 from pathlib import Path
@@ -9,7 +8,8 @@ from typing import TypeVar
 from respd.assays.group import assay_names, assay_type
 from respd.config.model import SECTIONS, Config, Document, NodeSettings, Respirometer, Table
 from respd.config.mqtt import read_mqtt
-from respd.config.section import find_section
+from respd.config.section import find_section, section_problems
+from respd.config.toml import choice, read_toml
 from respd.config.wiring import wiring_problems
 from respd.errors import InputError, located, suggest
 from respd.plugins import module_names
@@ -18,6 +18,7 @@ from respd.settings.group import GroupSettings
 from respd.settings.outputs import OutputSettings
 from respd.settings.pumps import PumpSettings
 from respd.settings.validation import validate
+from respd.settings.vessel import VesselSettings
 from respd_drivers.base import BusSettings, DeviceSettings
 from respd_drivers.catalog import bus_types, driver_names, driver_type
 
@@ -29,24 +30,10 @@ def load_config(path: Path) -> Config:
         return parse_config(read_toml(path), path.absolute().parent)
 
 
-def read_toml(path: Path) -> Table:
-    try:
-        raw = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"cannot be read: {error.strerror}") from None
-    try:
-        text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-    except UnicodeDecodeError as error:
-        line = raw.count(b"\n", 0, error.start) + 1
-        raise InputError(f"line {line} is not UTF-8; save the file as UTF-8") from None
-    try:
-        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"not valid TOML: {error}") from None
-
-
 def parse_config(tables: Table, folder: Path) -> Config:
     """The config that `tables` describe, with relative paths starting at `folder`."""
+    if "steps" in tables and "node" not in tables:
+        raise InputError("this is a program; name it as `file` under [programs.NAME] in a config")
     document = validate(Document, tables)
     problems: list[str] = []
 
@@ -68,7 +55,9 @@ def parse_config(tables: Table, folder: Path) -> Config:
     devices = each("devices.", document.devices, lambda _, table, place: _device(table, place))
     outputs = each("outputs.", document.outputs, _output)
     pumps = each("pumps.", document.pumps, partial(_pump, document.respirometers))
-    respirometers = each("respirometers.", document.respirometers, partial(_respirometer, pumps))
+    vessels = each("vessels.", document.vessels, partial(_vessel, document.respirometers))
+    build = partial(_respirometer, pumps, vessels)
+    respirometers = each("respirometers.", document.respirometers, build)
     assays = each("assays.", document.assays, lambda _, table, place: _assay(table, place))
     optional = {name: tables[name] for name in module_names(SECTIONS) if name in tables}
     sections = each("", optional, lambda name, table, _: find_section(name).read(table, folder))
@@ -85,23 +74,14 @@ def parse_config(tables: Table, folder: Path) -> Config:
             document.simulation,
             sections,
         )
-        if not (problems := list(wiring_problems(config))):
+        # Sections build on the rig, so they are judged only once that is sound.
+        if not (problems := list(wiring_problems(config)) or list(section_problems(config))):
             return config
     raise InputError("\n".join(problems))
 
 
-def _kind(table: Table, key: str, known: Collection[str], place: str) -> str:
-    """The value of the key that decides which other keys the table takes."""
-    if key not in table:
-        raise InputError(f"{place}.{key}: this key is required; choose from {', '.join(known)}")
-    kind = str(table[key])
-    if kind not in known:
-        raise InputError(f"{place}.{key}: unknown {key} {kind!r}; {suggest(kind, known)}")
-    return kind
-
-
 def _bus(table: Table, place: str, folder: Path) -> BusSettings:
-    bus_type = bus_types()[_kind(table, "protocol", bus_types(), place)]
+    bus_type = bus_types()[choice(table, "protocol", bus_types(), place)]
     if isinstance(table.get("path"), str) and table["path"]:
         table = {**table, "path": str(folder / table["path"])}
     settings: BusSettings = validate(bus_type.settings_type, table, place)
@@ -110,7 +90,7 @@ def _bus(table: Table, place: str, folder: Path) -> BusSettings:
 
 def _device(table: Table, place: str) -> DeviceSettings:
     try:
-        driver = driver_type(_kind(table, "driver", driver_names(), place))
+        driver = driver_type(choice(table, "driver", driver_names(), place))
     except ImportError as error:
         raise InputError(f"{place}.driver: {error}") from None
     settings: DeviceSettings = validate(driver.settings_type, table, place)
@@ -126,19 +106,30 @@ def _output(name: str, table: Table, place: str) -> OutputSettings:
 
 def _pump(respirometers: Collection[str], _: str, table: Table, place: str) -> PumpSettings:
     pump = validate(PumpSettings, table, place)
-    _kind(table, "respirometer", respirometers, place)
+    choice(table, "respirometer", respirometers, place)
     return pump
 
 
+def _vessel(respirometers: Collection[str], name: str, table: Table, place: str) -> VesselSettings:
+    if name not in respirometers:
+        raise InputError(f"{place}: no such respirometer; {suggest(name, respirometers)}")
+    return validate(VesselSettings, table, place)
+
+
 def _respirometer(
-    pumps: Mapping[str, PumpSettings], name: str, table: Table, place: str
+    pumps: Mapping[str, PumpSettings],
+    vessels: Mapping[str, VesselSettings],
+    name: str,
+    table: Table,
+    place: str,
 ) -> Respirometer:
-    principle = find_principle(_kind(table, "principle", principle_names(), place))
+    principle = find_principle(choice(table, "principle", principle_names(), place))
     own_pumps = {label: pump for label, pump in pumps.items() if pump.respirometer == name}
-    return Respirometer(name, principle, validate(principle.settings, table, place), own_pumps)
+    settings = validate(principle.settings, table, place)
+    return Respirometer(name, principle, settings, own_pumps, vessels.get(name))
 
 
 def _assay(table: Table, place: str) -> GroupSettings:
-    assay = assay_type(_kind(table, "assay", assay_names(), place))
+    assay = assay_type(choice(table, "assay", assay_names(), place))
     settings: GroupSettings = validate(assay.settings_type, table, place)
     return settings

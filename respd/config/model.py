@@ -16,6 +16,7 @@ from respd.settings.group import GroupSettings
 from respd.settings.mqtt import MqttSettings
 from respd.settings.outputs import OutputSettings
 from respd.settings.pumps import PumpSettings
+from respd.settings.vessel import VesselSettings
 from respd_drivers.base import BusSettings, Channel, DeviceSettings
 from respd_drivers.catalog import driver_type
 
@@ -46,6 +47,7 @@ class _FixedTables(Settings):
     devices: dict[Name, Table] = Field({})
     outputs: dict[str, Table] = Field({})
     pumps: dict[Name, Table] = Field({})
+    vessels: dict[Name, Table] = Field({})
     respirometers: dict[Name, Table] = Field({})
     assays: dict[Name, Table] = Field({})
     simulation: dict[Name, Table] = Field({})
@@ -61,6 +63,35 @@ class Respirometer:
     principle: Principle[Any]
     settings: RespirometerSettings
     pumps: Mapping[str, PumpSettings] = field(default_factory=dict)
+    vessel: VesselSettings | None = None
+
+    @property
+    def units(self) -> Mapping[str, str]:
+        return self.principle.units
+
+    @property
+    def accessories(self) -> list[str]:
+        """The vessel's outputs, which no cycle switches."""
+        return [*filter(None, [self.vessel.stirrer]), *self.vessel.outputs] if self.vessel else []
+
+    @property
+    def agitators(self) -> list[str]:
+        """The outputs that keep the sludge from settling."""
+        stirrer = self.vessel.stirrer if self.vessel else None
+        return [*filter(None, [self.settings.signals.get("air"), stirrer])]
+
+    @property
+    def settable(self) -> dict[str, str]:
+        """The outputs that may be set for a while, by their names and by their roles."""
+        signals = self.settings.signals
+        roles = {role: signals[role] for role, output in self.outputs.items() if output.by_hand}
+        if self.vessel and self.vessel.stirrer:
+            roles["stirrer"] = self.vessel.stirrer
+        return roles | {name: name for name in (*roles.values(), *self.accessories)}
+
+    def decanting_pump(self, named: str | None) -> str | None:
+        drawing = [name for name, pump in self.pumps.items() if pump.direction == "out"]
+        return named or (drawing[0] if len(drawing) == 1 else None)
 
     @property
     def probes(self) -> list[str]:

@@ -1,6 +1,6 @@
 """What an optional top-level table of the config is made of."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Generic, TypeVar
@@ -30,3 +30,8 @@ class Section(Generic[Value]):
 def find_section(name: str) -> Section[Any]:
     section: Section[Any] = load_module(SECTIONS, name).SECTION
     return section
+
+
+def section_problems(config: Config) -> Iterator[str]:
+    for name, value in config.sections.items():
+        yield from find_section(name).problems(value, config)

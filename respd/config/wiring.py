@@ -26,9 +26,9 @@ def wiring_problems(config: Config) -> Iterator[str]:
     for respirometer in config.respirometers.values():
         yield from _signal_problems(respirometer, config, channels)
         yield from _pump_problems(respirometer, config)
+        yield from _vessel_problems(respirometer, config)
         switched += _switched(respirometer)
     for name, value in config.sections.items():
-        yield from find_section(name).problems(value, config)
         switched += find_section(name).switches(value)
     drivers_of: dict[str, str] = {}
     for place, channel in switched:
@@ -51,6 +51,24 @@ def _switched(respirometer: Respirometer) -> Iterator[tuple[str, str]]:
         )
     for name, pump in respirometer.pumps.items():
         yield f"pumps.{name}.output", pump.output
+    for name in dict.fromkeys(respirometer.accessories):
+        yield f"vessels.{respirometer.name}", name
+
+
+def _vessel_problems(respirometer: Respirometer, config: Config) -> Iterator[str]:
+    place, volume_l = f"vessels.{respirometer.name}", respirometer.settings.volume_l
+    if (vessel := respirometer.vessel) is None:
+        for name, pump in respirometer.pumps.items():
+            if pump.direction == "out":
+                yield f"pumps.{name}.direction: drawing off needs a [{place}] table"
+        return
+    if volume_l is None or not vessel.min_l <= volume_l <= vessel.max_l:
+        yield f"{place}: the respirometer needs a volume_l between min_l and max_l"
+    for name in respirometer.accessories:
+        if name not in config.outputs:
+            yield f"{place}: no output {name!r}; {suggest(name, config.outputs)}"
+        elif name == vessel.stirrer and not config.outputs[name].safe:
+            yield f'{place}.stirrer: this needs safe = true under [outputs."{name}"]'
 
 
 def _pump_problems(respirometer: Respirometer, config: Config) -> Iterator[str]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 from respd.records import Report
 from respd.samples import Sample
@@ -25,3 +25,10 @@ class Cycle(Protocol):
     """
 
     def step(self, sample: Sample) -> Step: ...
+
+
+@runtime_checkable
+class Interruptible(Protocol):
+    """A cycle that measures kLa only now and then."""
+
+    def interrupt_soon(self) -> None: ...

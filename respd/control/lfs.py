@@ -25,6 +25,11 @@ class LfsCycle:
         self._last_s: float | None = None
         # While the air is off: the DO at which it comes back.
         self._until_mg_l: float | None = None
+        self._is_asked = self._is_recovering = False
+
+    def interrupt_soon(self) -> None:
+        """Once the sludge is at rest, unless an interruption is under way."""
+        self._is_asked = not self._is_recovering
 
     def step(self, sample: Sample) -> Step:
         endogenous = self._is_endogenous(sample)
@@ -34,6 +39,8 @@ class LfsCycle:
         if "air" not in sample.values:
             return Step(phase, {})
         reports: list[Report] = []
+        if endogenous or sample.values.get("dose_l"):
+            self._is_recovering = False
         if self._until_mg_l is not None:
             if self._is_over(sample, self._until_mg_l):
                 self._until_mg_l = None
@@ -45,15 +52,17 @@ class LfsCycle:
 
     def _is_due(self, now: float) -> bool:
         every_s = self._settings.interruption_every_s
-        return every_s > 0 and (self._last_s is None or now - self._last_s >= every_s)
+        is_time = every_s > 0 and (self._last_s is None or now - self._last_s >= every_s)
+        return is_time or self._is_asked
 
     def _interrupt(self, now: float) -> list[Report]:
-        self._last_s = now
+        self._last_s, self._is_asked = now, False
         do_mg_l, floor = median(self._recent), self._settings.do_floor_mg_l
         if do_mg_l - floor < _LEAST_ROOM_MG_L:
             message = f"DO is {do_mg_l:.1f} mg/L, too near the floor of {floor:g} to stop the air"
             return [event(now, "interruption_skipped", message)]
         self._until_mg_l = max(floor, do_mg_l - self._settings.interruption_drop_mg_l)
+        self._is_recovering = True
         return []
 
     def _is_over(self, sample: Sample, until_mg_l: float) -> bool:

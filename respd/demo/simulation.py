@@ -8,7 +8,7 @@ from pydantic import BaseModel
 
 from respd.clock import Clock
 from respd.config import Config
-from respd.errors import InputError
+from respd.errors import InputError, suggest
 from respd.settings.validation import validate
 from respd_simulators.ports import SimulationError
 from respd_simulators.rig import Rig, scenario_type
@@ -16,8 +16,11 @@ from respd_simulators.rig import Rig, scenario_type
 
 def check_simulation(config: Config) -> None:
     for name, table in config.simulation.items():
-        principle = config.respirometers[name].settings.principle
-        validate(scenario_type(principle), table, f"simulation.{name}")
+        rig = config.respirometers[name]
+        validate(scenario_type(rig.settings.principle), table, f"simulation.{name}")
+        for pump in table.get("pumps", {}).keys() - rig.pumps.keys():
+            place = f"simulation.{name}.pumps.{pump}"
+            raise InputError(f"{place}: no such pump; {suggest(pump, rig.pumps)}")
 
 
 def build_rig(config: Config, elapsed_s: Callable[[], float], speed: float = 1.0) -> Rig:
@@ -25,11 +28,14 @@ def build_rig(config: Config, elapsed_s: Callable[[], float], speed: float = 1.0
         return {name: table.model_dump(by_alias=True) for name, table in tables.items()}
 
     check_simulation(config)
+    rigs = config.respirometers.values()
     tables = {
         "buses": dumped(config.buses),
         "devices": dumped(config.devices),
         "outputs": dumped(config.outputs),
         "respirometers": dumped({name: r.settings for name, r in config.respirometers.items()}),
+        "pumps": dumped({name: pump for rig in rigs for name, pump in rig.pumps.items()}),
+        "vessels": dumped({rig.name: rig.vessel for rig in rigs if rig.vessel}),
         "simulation": config.simulation,
     }
     return Rig(tables, elapsed_s, speed)

@@ -6,6 +6,7 @@ from respd.errors import InputError, suggest
 from respd.plugins import load_module, module_names
 from respd.principles._base import (
     BAROMETER,
+    CONTENTS,
     DISSOLVED_OXYGEN,
     TEMPERATURE,
     Input,
@@ -17,6 +18,7 @@ from respd.principles._base import (
 
 __all__ = [
     "BAROMETER",
+    "CONTENTS",
     "DISSOLVED_OXYGEN",
     "TEMPERATURE",
     "Input",

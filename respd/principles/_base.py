@@ -44,6 +44,8 @@ class Output:
     safe: bool | None = None
     # Sets of roles, one of which must be on while this is. The config must declare the same rule.
     only_with: tuple[tuple[str, ...], ...] = ()
+    # Whether an operator or a program may set it alone, with the cycle put aside.
+    by_hand: bool = False
 
 
 Signals = Mapping[str, Input | Output]
@@ -52,6 +54,11 @@ Signals = Mapping[str, Input | Output]
 DISSOLVED_OXYGEN = Input("do_mg_l", "mg/L", -0.5, 70)
 TEMPERATURE = Input("temperature_c", "°C", -5, 100, required=False)
 BAROMETER = Input("barometer_hpa", "hPa", 500, 1100, required=False)
+# What the daemon logs of a vessel whose contents it accounts for.
+CONTENTS = {
+    "vessel": Input("vessel_l", "L", low=0, required=False),
+    "biomass_share": Input("biomass_share", "", low=0, required=False),
+}
 
 
 class Principle(ABC, Generic[SettingsT]):
@@ -60,6 +67,8 @@ class Principle(ABC, Generic[SettingsT]):
     settings: type[SettingsT]
     # The unit of each numeric field of its rates and results.
     units: Mapping[str, str]
+    # Whether its cycle says when the sludge is at rest, by the phase `endogenous`.
+    tells_rest = False
 
     @abstractmethod
     def signals(self, settings: SettingsT) -> Signals:

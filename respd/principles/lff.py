@@ -26,7 +26,7 @@ class Lff(Principle[LffSettings]):
             "do_in": replace(DISSOLVED_OXYGEN, column="do_in_mg_l", required=False),
             "air_flow": Input("air_flow_l_h", "L/h", required=False),
             "flow": Input("flow_l_h", "L/h", required=False),
-            "air": Output("air", required=False, safe=True),
+            "air": Output("air", required=False, safe=True, by_hand=True),
             "temperature": TEMPERATURE,
             "barometer": BAROMETER,
         }

@@ -1,10 +1,12 @@
 """Flowing gas, static liquid: the rate from the oxygen balance of an aerated vessel."""
 
 from respd.control.lfs import LfsCycle
+from respd.estimators.contents import WithContents
 from respd.estimators.lfs import UNITS, LfsEstimator
 from respd.estimators.lfs.episodes import Episodes
 from respd.principles import (
     BAROMETER,
+    CONTENTS,
     DISSOLVED_OXYGEN,
     TEMPERATURE,
     Input,
@@ -18,21 +20,23 @@ from respd.settings.lfs import LfsSettings
 class Lfs(Principle[LfsSettings]):
     settings = LfsSettings
     units = UNITS
+    tells_rest = True
 
     def signals(self, settings: LfsSettings) -> Signals:
         return {
             "do": DISSOLVED_OXYGEN,
-            "air": Output("air", required=False, safe=True),
+            "air": Output("air", required=False, safe=True, by_hand=True),
             "dose": Input("dose_l", "L", low=0, required=False),
             "temperature": TEMPERATURE,
             "barometer": BAROMETER,
+            **CONTENTS,
         }
 
     def cycle(self, settings: LfsSettings) -> LfsCycle:
         return LfsCycle(settings, Episodes(settings).is_endogenous_after)
 
-    def estimator(self, settings: LfsSettings) -> LfsEstimator:
-        return LfsEstimator(settings)
+    def estimator(self, settings: LfsSettings) -> WithContents:
+        return WithContents(LfsEstimator(settings), settings)
 
 
 PRINCIPLE = Lfs()

@@ -24,7 +24,7 @@ from respd.settings.lsf import LsfSettings
 def _reversal_outputs(settings: LsfSettings) -> Signals:
     paths = PATHS[settings.valves]
     if settings.valves == 1:
-        return {"reverse": Output("reverse"), "pump": Output("pump", required=False)}
+        return {"reverse": Output("reverse"), "pump": Output("pump", required=False, by_hand=True)}
     # A pump that respd cannot stop must find its way open whichever valve falls back to safe.
     safe = None if "pump" in settings.signals else True
     valves = {role: Output(role, safe=safe) for path in paths for role in path}
@@ -48,7 +48,7 @@ class Lsf(Principle[LsfSettings]):
             "do": DISSOLVED_OXYGEN,
             "do_in": replace(DISSOLVED_OXYGEN, column="do_in_mg_l"),
             "bypass": Output("bypass", required=False),
-            "pump": Output("pump", required=False),
+            "pump": Output("pump", required=False, by_hand=True),
             **optional,
         }
 

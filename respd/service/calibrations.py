@@ -4,13 +4,15 @@ from typing import Any
 
 from respd.config import Respirometer
 from respd.control.calibration import Line
+from respd.service.tuning import Tuning
 from respd.settings.base import RespirometerSettings
 from respd.store.journal import Journal
 
 
 class Calibrations:
-    def __init__(self, respirometer: Respirometer, journal: Journal) -> None:
+    def __init__(self, respirometer: Respirometer, tuning: Tuning, journal: Journal) -> None:
         self._respirometer = respirometer
+        self.tuning = tuning
         self._journal = journal
         self._key = f"calibrations/{respirometer.name}"
         # One made for another channel does not carry over to a changed config.
@@ -36,7 +38,7 @@ class Calibrations:
 
     def settings(self) -> RespirometerSettings:
         """The respirometer's settings, with a calibrated tip volume in place of the config's."""
-        settings, tips = self._respirometer.settings, self.line("tips")
+        settings, tips = self.tuning.settings, self.line("tips")
         return settings.model_copy(update={"ml_per_tip": tips.gain}) if tips else settings
 
     def activate(self, target: str, identifier: str, line: Line) -> None:

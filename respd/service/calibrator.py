@@ -51,7 +51,6 @@ class Calibrator:
         reporter: Reporter,
         clock: Clock,
     ) -> None:
-        self._settings = respirometer.settings
         self._calibrations = calibrations
         self._inputs = inputs
         self._dosing = dosing
@@ -63,6 +62,10 @@ class Calibrator:
             **dict.fromkeys(respirometer.pumps, "pump"),
         }
         self._session: _Session | None = None
+
+    @property
+    def target(self) -> str | None:
+        return self._session.target if self._session else None
 
     def require_finished(self) -> None:
         """A probe or a tube may be out of the vessel for as long as a calibration is open."""
@@ -129,7 +132,10 @@ class Calibrator:
         if command.volume_ml is None:
             raise CommandError("invalid", "volume_ml: this key is required for step=measured")
         if session.count is not None:
-            count, bits = self._count(), self._settings.model_dump()["counter_bits"]
+            count, bits = (
+                self._count(),
+                self._calibrations.tuning.settings.model_dump()["counter_bits"],
+            )
             point = tip_point(session.count, count, bits, command.volume_ml)
             session.count = count
             return point
@@ -164,5 +170,9 @@ class Calibrator:
     def _line(self, session: _Session) -> Line:
         if session.kind == "do":
             return do_line(session.points)
-        nominal_gain = self._settings.model_dump()["ml_per_tip"] if session.kind == "tips" else 1.0
+        nominal_gain = (
+            self._calibrations.tuning.settings.model_dump()["ml_per_tip"]
+            if session.kind == "tips"
+            else 1.0
+        )
         return volume_line(list(session.points.values()), nominal_gain)

@@ -85,8 +85,8 @@ class Node:
         shared = Shared(
             config.node, hardware, outputs, journal, self._link, estimator_thread, clock
         )
-        self._stations = {name: Station(r, shared) for name, r in config.respirometers.items()}
-        self._runners = [station.runner for station in self._stations.values()]
+        self.stations = {name: Station(r, shared) for name, r in config.respirometers.items()}
+        self._runners = [station.runner for station in self.stations.values()]
         self._followings = [
             Following(
                 name,
@@ -99,12 +99,12 @@ class Node:
             for name in config.assays
         ]
         self.desk = Desk(journal, clock)
-        for name, station in self._stations.items():
+        for name, station in self.stations.items():
             self.desk.offer(name, station.offers())
-        self.parts = build_parts(Surroundings(config, shared, self._stations, self.desk))
+        self.parts = build_parts(Surroundings(config, shared, self.stations, self.desk))
         meta = _meta(config, self.desk)
         for part in self.parts:
-            meta |= part.meta()
+            part.amend(meta)
         self._link.retain("meta", meta)
 
     async def run(self, stop: asyncio.Event) -> None:
@@ -119,7 +119,7 @@ class Node:
         async with background(race(*deliveries)) as delivering:
             failure = asyncio.wait([delivering, self._output_watch], return_when="FIRST_COMPLETED")
             try:
-                jobs = [station.run() for station in self._stations.values()]
+                jobs = [station.run() for station in self.stations.values()]
                 jobs += [part.run() for part in self.parts]
                 inspections = self._hardware.keep_inspecting()
                 await race(stop.wait(), failure, self.desk.run(), inspections, *jobs)
@@ -162,6 +162,7 @@ def _meta(config: Config, desk: Desk) -> Record:
                 "sample": {
                     **{signal.column: signal.unit for signal in respirometer.inputs.values()},
                     **{signal.column: "" for signal in respirometer.outputs.values()},
+                    **({"vessel_l": "L", "biomass_share": ""} if respirometer.vessel else {}),
                 },
                 "fields": {**respirometer.principle.units, **DOSE_UNITS},
                 "pumps": list(respirometer.pumps),

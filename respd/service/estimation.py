@@ -16,6 +16,7 @@ from respd.records import Alarm, Finding, Report, to_json, with_doubts
 from respd.samples import Sample
 from respd.service.calibrations import Calibrations
 from respd.service.reporter import Reporter
+from respd.service.vessel import Vessel
 from respd.store.journal import Journal
 
 # Newer samples are dropped beyond this. They are still stored, and later rates are flagged.
@@ -32,6 +33,8 @@ class _Job:
     time_s: float
     sample: Sample | None
     doubts: Sequence[str]
+    # The settings have changed, so the estimator is made anew from its memory.
+    renews: bool = False
 
 
 class _Worker:
@@ -62,6 +65,9 @@ class _Worker:
             self.run, self.memory, self._estimator = job.run, None, None
             self._last_doubted_s.clear()
             reports += [Alarm(job.time_s, name, False) for name in sorted(self._alarms)]
+        if job.renews:
+            self._estimator = None
+            return reports
         self._last_doubted_s |= dict.fromkeys(job.doubts, job.time_s)
         try:
             reports += self._estimate(job)
@@ -113,10 +119,12 @@ class Estimation:
         self,
         respirometer: Respirometer,
         calibrations: Calibrations,
+        vessel: Vessel,
         reporter: Reporter,
         journal: Journal,
         thread: Executor,
     ) -> None:
+        self._vessel = vessel
         self._reporter = reporter
         self._journal = journal
         self._thread = thread
@@ -140,6 +148,9 @@ class Estimation:
     def interrupt(self, run: int, time_s: float, doubts: Sequence[str] = ()) -> None:
         self._add(_Job(run, time_s, None, doubts))
 
+    def renew(self, run: int, time_s: float) -> None:
+        self._add(_Job(run, time_s, None, (), renews=True))
+
     def _add(self, job: _Job) -> None:
         self._jobs.append(job)
         self.idle.clear()
@@ -153,7 +164,7 @@ class Estimation:
             jobs, self._jobs = self._jobs, []
             before = worker.memory
             for run, reports in await loop.run_in_executor(self._thread, worker.work, jobs):
-                self._reporter.report(reports, run)
+                self._reporter.report(map(self._vessel.annotated, reports), run)
             if worker.memory is not before:
                 saved = {"principle": self._principle, "run": worker.run, "memory": worker.memory}
                 self._journal.set_state(self._key, saved)

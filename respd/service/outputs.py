@@ -18,6 +18,7 @@ from respd_drivers.base import DeviceError
 _RETRY_S = 0.25
 _READ_BACK_TOLERANCE = 1e-3
 _DEVICE_TIMER_LAG_S = 1.0
+_HOLD_SLACK_S = 1.0
 
 log = structlog.get_logger()
 
@@ -69,6 +70,27 @@ class Outputs:
                     await self._write(name, value)
                     if self.guard.is_safe(name):
                         del self.overran[name]
+
+    async def hold(self, name: str, value: float, for_s: float) -> None:
+        """Set an output. Its watch sets it safe soon after `for_s`, if nothing else has."""
+        async with self._writing[name]:
+            if refusal := self.guard.request(name, value, self._clock.now()):
+                raise OutputError(refusal.message)
+            if self.guard.value(name) != value:
+                longest_s = for_s + _HOLD_SLACK_S * self._clock.speed
+                self.guard.writing(name, value, self._clock.now(), longest_s)
+                await self._write(name, value)
+
+    def release(self, names: Iterable[str]) -> None:
+        """Leave it to the watch to set these safe, without waiting."""
+        for name in names:
+            self.guard.request(name, self._limits[name].safe, self._clock.now())
+            del self.overran[name]
+            if self.guard.value(name) is not None and not self.guard.is_safe(name):
+                self._lose_track(name)
+
+    def rest_s(self, name: str) -> float:
+        return self._limits[name].min_rest_s
 
     def is_ready(self, name: str) -> bool:
         """Whether it is safe and has had its rest, so that a cycle can begin as it means to."""

@@ -28,6 +28,10 @@ class Part:
         """What it adds to the node's `meta` topic."""
         return {}
 
+    def amend(self, meta: Record) -> None:
+        """Add to what `meta` already holds."""
+        meta |= self.meta()
+
     async def run(self) -> None:
         await asyncio.Event().wait()
 

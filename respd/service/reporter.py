@@ -1,19 +1,27 @@
 """Labels one respirometer's samples and reports, and hands them to the store and the broker."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import structlog
+from pydantic import Field
 
 from respd.clock import Clock
+from respd.control.commands import Command, CommandError
+from respd.errors import suggest
 from respd.mqtt.link import Link
 from respd.principles import describe
-from respd.records import Alarm, Finding, Record, Report, plain
+from respd.records import Alarm, Finding, Record, Report, event, plain
+from respd.service.offers import Offer
 from respd.settings.base import RespirometerSettings
 from respd.store.database import SampleRow
 from respd.store.journal import Journal
 
 log = structlog.get_logger()
+
+
+class Acknowledge(Command):
+    alarm: str | None = Field(None, description="Its name. By default all that are active.")
 
 
 class Reporter:
@@ -26,26 +34,36 @@ class Reporter:
         link: Link,
         clock: Clock,
     ) -> None:
-        """An assay over several respirometers reports under its own name, without `settings`."""
+        """A group assay or a loop reports under its own name, without `settings`."""
         self._name = name
-        self._settings = settings
+        self.settings = settings
         self._origin = {"node": node, "respirometer": self._name}
         self._journal = journal
         self._link = link
         self._clock = clock
-        self._alarms: dict[str, Record] = {}
+        # An alarm whose cause is judged only now and then must outlast a restart.
+        self._latched_key = f"alarms/{name}"
+        self._alarms: dict[str, Record] = dict(journal.state.get(self._latched_key, {}))
+        self._latched = set(self._alarms)
         self._status: Record = {}
+        self._shown: Record = {}
         self._latest_rate: Record | None = None
+        # Called with each sample's time, its fields, and whether a cycle was measuring.
+        self.sample_watchers: list[Callable[[float, Record, bool], None]] = []
+        self.finding_watchers: list[Callable[[Finding], None]] = []
         journal.listeners.append(self._note_stored)
         self._publish_alarms()
 
     @property
     def state(self) -> Record:
-        return {**self._status, "rate": self._latest_rate}
+        return {**self._status, **self._shown, "rate": self._latest_rate}
 
     @property
     def alarms(self) -> list[Record]:
         return list(self._alarms.values())
+
+    def offers(self) -> dict[str, Offer]:
+        return {"acknowledge": Offer("Mark an alarm as seen.", self._acknowledge, Acknowledge)}
 
     def status(self, mode: str, phase: str, run: int) -> None:
         status = {"mode": mode, "phase": phase, "run": run}
@@ -53,24 +71,52 @@ class Reporter:
             if run != self._status.get("run"):
                 self._latest_rate = None
             self._status = status
-            self._link.retain(f"{self._name}/state", self.state)
+            self._publish_state()
 
-    def sample(self, time_s: float, fields: Mapping[str, Any]) -> None:
+    def show(self, **fields: Any) -> None:
+        """Add to the `state` topic."""
+        self._shown |= fields
+        if self._status:
+            self._publish_state()
+
+    def sample(self, time_s: float, fields: Record, is_cycling: bool = True) -> None:
         time = self._clock.label(time_s)
         self._journal.add_sample(SampleRow(self._name, time_s, time, fields))
-        self._link.sample(self._name, {"type": "sample", **self._origin, "time": time, **fields})
+        labels = {"type": "sample", **self._origin, "time": time, "clock_s": time_s}
+        self._link.sample(self._name, {**labels, **fields})
+        for watcher in self.sample_watchers:
+            watcher(time_s, fields, is_cycling)
 
-    def report(self, reports: Iterable[Report], run: int | None = None) -> None:
+    def report(
+        self, reports: Iterable[Report], run: int | None = None, latch: bool = False
+    ) -> None:
         """Store findings, and the changes among the alarms. They belong to the current run."""
         for report in reports:
             if isinstance(report, Finding):
                 self._store(report, run)
             elif report.active != (report.name in self._alarms):
+                if latch:
+                    self._latched.add(report.name)
                 self._change_alarm(report)
                 self._store(report.as_event(), run)
 
+    async def _acknowledge(self, command: Acknowledge) -> Record:
+        if command.alarm is not None and command.alarm not in self._alarms:
+            choices = suggest(command.alarm, self._alarms) if self._alarms else "none is"
+            raise CommandError("invalid", f"alarm: {command.alarm!r} is not active; {choices}")
+        names = [name for name in self._alarms if command.alarm in (None, name)]
+        for name in names:
+            if not self._alarms[name]["acknowledged"]:
+                self._alarms[name] = {**self._alarms[name], "acknowledged": True}
+                message = f"{name} was acknowledged"
+                self._store(
+                    event(self._clock.now(), "alarm_acknowledged", message, alarm=name), None
+                )
+        self._publish_alarms()
+        return {"acknowledged": names}
+
     def _store(self, finding: Finding, run: int | None) -> None:
-        fields = describe(finding, self._settings) if self._settings else dict(finding.fields)
+        fields = describe(finding, self.settings) if self.settings else dict(finding.fields)
         time = self._clock.label(finding.time_s)
         self._journal.add_record(
             {
@@ -87,13 +133,15 @@ class Reporter:
         name = fields.pop("event", finding.type)
         write = log.warning if name == "alarm_raised" else log.info
         write(name, **{"respirometer": self._name, "time": time, **plain(fields)})
+        for watcher in self.finding_watchers:
+            watcher(finding)
 
     def _note_stored(self, records: list[Record]) -> None:
         for record in records:
-            is_our_rate = (record["respirometer"], record["type"]) == (self._name, "rate")
+            is_our_rate = record["respirometer"] == self._name and record["type"] == "rate"
             if is_our_rate and record["run"] == self._status["run"]:
                 self._latest_rate = record
-                self._link.retain(f"{self._name}/state", self.state)
+                self._publish_state()
 
     def _change_alarm(self, alarm: Alarm) -> None:
         if alarm.active:
@@ -102,10 +150,17 @@ class Reporter:
                 "since": self._clock.label(alarm.time_s),
                 "message": alarm.message,
                 "action": alarm.action,
+                "acknowledged": False,
             }
         else:
             del self._alarms[alarm.name]
         self._publish_alarms()
 
+    def _publish_state(self) -> None:
+        self._link.retain(f"{self._name}/state", self.state)
+
     def _publish_alarms(self) -> None:
+        if self._latched:
+            kept = {name: alarm for name, alarm in self._alarms.items() if name in self._latched}
+            self._journal.set_state(self._latched_key, kept)
         self._link.retain(f"{self._name}/alarms", {"alarms": self.alarms})

@@ -2,7 +2,8 @@
 
 import asyncio
 import math
-from collections.abc import Collection, Iterable
+from collections.abc import AsyncIterator, Callable, Collection, Iterable
+from contextlib import asynccontextmanager
 from typing import Literal
 
 import structlog
@@ -11,7 +12,7 @@ from respd import __version__
 from respd.clock import Clock
 from respd.config import Respirometer
 from respd.control.commands import CommandError
-from respd.control.cycle import Cycle
+from respd.control.cycle import Cycle, Interruptible
 from respd.control.freshness import Freshness
 from respd.records import Alarm, event, worst
 from respd.samples import Sample
@@ -20,6 +21,7 @@ from respd.service.estimation import Estimation
 from respd.service.inputs import Inputs, Poll
 from respd.service.outputs import OutputError, Outputs
 from respd.service.reporter import Reporter
+from respd.service.tuning import Tuning
 from respd.store.journal import Journal
 
 Mode = Literal["running", "paused", "stopped"]
@@ -45,6 +47,7 @@ class Runner:
     def __init__(
         self,
         respirometer: Respirometer,
+        tuning: Tuning,
         inputs: Inputs,
         outputs: Outputs,
         dosing: Dosing,
@@ -54,6 +57,7 @@ class Runner:
         clock: Clock,
     ) -> None:
         self._respirometer = respirometer
+        self._tuning = tuning
         self._inputs = inputs
         self._outputs = outputs
         self._dosing = dosing
@@ -61,11 +65,12 @@ class Runner:
         self._reporter = reporter
         self._journal = journal
         self._clock = clock
-        settings = respirometer.settings
+        settings = tuning.settings
         self._input_signals = respirometer.inputs
         self._output_signals = respirometer.outputs
         self._switches = {role: settings.signals[role] for role in self._output_signals}
-        self._all_outputs = [*self._switches.values(), *dosing.outputs]
+        self._watched = [*self._switches.values(), *respirometer.accessories]
+        self._all_outputs = [*self._watched, *dosing.outputs]
         self._freshness = {
             role: Freshness(respirometer.stale_s, settings.frozen_s * s.keeps_moving, clock.now())
             for role, s in self._input_signals.items()
@@ -74,33 +79,66 @@ class Runner:
         self._cycle: Cycle | None = None
         self._phase = "waiting"
         self._held_until_s = -math.inf
+        # The phase of whatever has the outputs in place of the cycle.
+        self.aside: str | None = None
+        # Each is told why, just before a command or a fault sets the outputs safe.
+        self.on_rest: list[Callable[[str], None]] = []
         # Keeps a command from coming between a cycle's decision and its writes.
         self._turn = asyncio.Lock()
 
         self._key = f"mode/{respirometer.name}"
         saved = journal.state.get(self._key, {"mode": "running", "run": int(settings.autostart)})
-        self._mode: Mode = saved["mode"]
+        self.mode: Mode = saved["mode"]
         self._run: int = saved["run"]
-        if self._mode == "running" and not settings.autostart:
-            self._mode = "paused" if self._run else "stopped"
-        message = f"the daemon started, with this respirometer {self._mode}"
+        if self.mode == "running" and not settings.autostart:
+            self.mode = "paused" if self._run else "stopped"
+        message = f"the daemon started, with this respirometer {self.mode}"
         self._announce("booted", message, version=__version__, settings=settings.model_dump())
+
+    @property
+    def is_cycling(self) -> bool:
+        return self._cycle is not None
+
+    @asynccontextmanager
+    async def put_aside(self, phase: str) -> AsyncIterator[None]:
+        """No cycle runs during the block, which begins with the cycle's outputs safe."""
+        try:
+            async with self._turn:
+                self.name_phase(phase)
+                await self._drop_cycle()
+            yield
+        finally:
+            self.aside = None
+            self._outputs.release(self._switches.values())
+
+    def name_phase(self, phase: str) -> None:
+        self.aside, self._phase = phase, "waiting"
+
+    async def begin_afresh(self) -> None:
+        """With a new cycle and estimator, for new settings."""
+        async with self._turn:
+            await self._drop_cycle()
+            self.estimation.renew(self._run, self._clock.now())
+
+    def ask_for_kla(self) -> None:
+        if isinstance(self._cycle, Interruptible):
+            self._cycle.interrupt_soon()
 
     async def start(self) -> None:
         async with self._turn:
-            if self._mode == "stopped":
+            if self.mode == "stopped":
                 self._run += 1
                 self._change_mode("running", "started")
-            elif self._mode == "paused":
+            elif self.mode == "paused":
                 self._change_mode("running", "resumed")
 
     async def resume(self) -> None:
-        if self._mode == "stopped":
+        if self.mode == "stopped":
             raise CommandError("wrong_mode", "cmd: it is stopped, not paused; send start")
         await self.start()
 
     async def pause(self) -> None:
-        if self._mode == "stopped":
+        if self.mode == "stopped":
             raise CommandError("wrong_mode", "cmd: it is stopped, so there is nothing to pause")
         await self._halt("paused")
 
@@ -115,9 +153,10 @@ class Runner:
 
     def sign_off(self, unsafe: Collection[str]) -> None:
         """Leave a true state behind at exit. The mode stays, for the next start."""
+        self._dosing.settle_volume()
         if left := ", ".join(name for name in self._all_outputs if name in unsafe):
             self._alarm("output_fault", f"{left} could not be set safe at exit")
-        self._reporter.status(self._mode, "offline", self._run)
+        self._reporter.status(self.mode, "offline", self._run)
         self._reporter.report([event(self._clock.now(), "exited", "the daemon was shut down")])
 
     async def run(self) -> None:
@@ -141,28 +180,31 @@ class Runner:
         """End the cycle and any dose. Returns what kept an output from going safe."""
         self.end_cycle()
         self._dosing.abort()
-        if mode != self._mode:
+        if mode != self.mode:
             self._change_mode(mode, mode, why)
+        for listener in self.on_rest:
+            listener(f"the respirometer was {mode} {why}")
         return await self._outputs.make_safe(self._all_outputs)
 
     def _change_mode(self, mode: Mode, event_name: str, why: str = "by command") -> None:
-        self._mode, self._phase = mode, "waiting"
+        self.mode, self._phase = mode, "waiting"
         for freshness in self._freshness.values():
             freshness.expect_movement_from(self._clock.now())
         self._announce(event_name, f"run {self._run} was {event_name} {why}")
 
     def _announce(self, event_name: str, message: str, **fields: object) -> None:
-        self._journal.set_state(self._key, {"mode": self._mode, "run": self._run})
+        self._journal.set_state(self._key, {"mode": self.mode, "run": self._run})
         self._publish_status()
         self._reporter.report([event(self._clock.now(), event_name, message, **fields)])
 
     def _publish_status(self) -> str:
-        phase = self._phase if self._mode == "running" else self._mode
-        self._reporter.status(self._mode, phase, self._run)
+        phase = self.aside or (self._phase if self.mode == "running" else self.mode)
+        self._reporter.status(self.mode, phase, self._run)
         return phase
 
     async def _step(self, poll: Poll) -> None:
-        stale, upset = self._stale_signals(poll), self._trouble_with(self._switches.values())
+        stale, upset = self._stale_signals(poll), self._trouble_with(self._watched)
+        dosed, doubts = self._dosing.take_news()
         self._alarm("stale_signal", stale)
         self._alarm("pump_fault", self._trouble_with(self._dosing.outputs))
         self._alarm("instrument_setup", self._inputs.warnings())
@@ -171,12 +213,12 @@ class Runner:
             await self._fail("output_fault", upset)
         elif stale:
             await self._fall_back()
-        elif self._mode != "running":
+        elif self.mode != "running" or self.aside:
             self._alarm("output_fault", None)
         elif self._cycle is not None or self._may_begin(poll):
-            await self._advance(poll)
+            await self._advance(poll, dosed)
         await self._heed_time_limits()
-        self._record(poll)
+        self._record(poll, dosed, doubts)
 
     async def _heed_time_limits(self) -> None:
         overran = self._outputs.overran
@@ -193,7 +235,7 @@ class Runner:
         problems = []
         for role, freshness in self._freshness.items():
             reading = poll.readings[role]
-            if self._mode != "running":
+            if self.mode != "running" or self.aside:
                 freshness.expect_movement_from(poll.time_s)
             cause = self._inputs.cause(role, reading) if reading.value is None else ""
             freshness.observe(poll.time_s, reading.value, cause)
@@ -212,14 +254,15 @@ class Runner:
             poll.time_s >= self._held_until_s
             and all(poll.readings[role].value is not None for role in self._freshness)
             and all(self._outputs.is_ready(name) for name in self._switches.values())
+            and all(self._outputs.guard.value(name) is not None for name in self._watched)
         )
 
-    async def _advance(self, poll: Poll) -> None:
+    async def _advance(self, poll: Poll, dosed: dict[str, float]) -> None:
         try:
             await self._outputs.settle(self._switches.values())
             if self._cycle is None:
-                self._cycle = self._respirometer.principle.cycle(self._respirometer.settings)
-            step = self._cycle.step(_sample(poll.time_s, self._columns(poll)))
+                self._cycle = self._respirometer.principle.cycle(self._tuning.settings)
+            step = self._cycle.step(_sample(poll.time_s, self._columns(poll, dosed)))
             self._reporter.report(step.reports)
             await self._outputs.apply({self._switches[r]: v for r, v in step.outputs.items()})
         except OutputError as error:
@@ -241,8 +284,14 @@ class Runner:
 
     async def _fall_back(self, *doubts: str) -> None:
         self._phase = "fault"
-        if self._mode == "running":
+        if self.mode == "running" or doubts:
+            for listener in self.on_rest:
+                listener("the respirometer has a fault")
+        if self.mode == "running":
             self._dosing.abort()
+        await self._drop_cycle(*doubts)
+
+    async def _drop_cycle(self, *doubts: str) -> None:
         if self._cycle is not None:
             self.end_cycle(*doubts)
             await self._outputs.make_safe(self._switches.values())
@@ -251,22 +300,19 @@ class Runner:
         alarm = Alarm(self._clock.now(), name, bool(message), message or "", _ACTIONS[name])
         self._reporter.report([alarm])
 
-    def _columns(self, poll: Poll) -> dict[str, float | None]:
+    def _columns(self, poll: Poll, dosed: dict[str, float]) -> dict[str, float | None]:
         columns = {s.column: poll.readings[role].value for role, s in self._input_signals.items()}
         for role, signal in self._output_signals.items():
             value = self._outputs.guard.value(self._switches[role])
             columns[signal.column] = int(value) if value is not None and value in (0, 1) else value
-        return columns
+        return columns | dosed
 
-    def _record(self, poll: Poll) -> None:
-        readings, columns = poll.readings.items(), self._columns(poll)
-        dosed_l, doubts = self._dosing.take_news()
-        if dosed_l:
-            columns["dose_l"] = dosed_l
+    def _record(self, poll: Poll, dosed: dict[str, float], doubts: list[str]) -> None:
+        readings, columns = poll.readings.items(), self._columns(poll, dosed)
         flags = [f"{role}_{flag}" for role, reading in readings for flag in reading.flags]
         quality = worst(reading.quality for _, reading in readings)
         status = {"phase": self._publish_status(), "quality": quality, "flags": flags}
-        self._reporter.sample(poll.time_s, {**columns, **status})
+        self._reporter.sample(poll.time_s, {**columns, **status}, self.is_cycling)
         if self._cycle is not None:
             for role, reading in readings:
                 if reading.quality == "uncertain":

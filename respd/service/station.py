@@ -3,12 +3,14 @@
 from concurrent.futures import Executor
 from dataclasses import dataclass
 
+from pydantic import Field
+
 from respd.clock import Clock
 from respd.config import Respirometer
 from respd.control.calibration import Calibrate
-from respd.control.commands import Command
+from respd.control.commands import Command, CommandError
 from respd.mqtt.link import Link
-from respd.records import Record
+from respd.records import Record, event
 from respd.service.calibrations import Calibrations
 from respd.service.calibrator import Calibrator
 from respd.service.dosing import Dose, Dosing
@@ -19,6 +21,10 @@ from respd.service.offers import Offer
 from respd.service.outputs import Outputs
 from respd.service.reporter import Reporter
 from respd.service.runner import Runner
+from respd.service.tuning import ATTRIBUTES, Set, Tuning
+from respd.service.vessel import Vessel
+from respd.settings.base import AerobicSettings
+from respd.settings.programs import HandAddition
 from respd.store.journal import Journal
 from respd.tasks import race
 
@@ -36,60 +42,117 @@ class Shared:
     clock: Clock
 
 
+class Note(Command):
+    text: str = Field(min_length=1, max_length=2000, description="Stored as an event.")
+
+
+class RecordAddition(Command, HandAddition):
+    pass
+
+
+class SetVolume(Command):
+    volume_l: float = Field(ge=0, le=1e6, description="What the vessel holds now.")
+    biomass_share: float | None = Field(
+        None, ge=0, le=20, description="1 for sludge as at first. By default it stays as it is."
+    )
+
+
 class Station:
     def __init__(self, respirometer: Respirometer, shared: Shared) -> None:
         hardware, outputs = shared.hardware, shared.outputs
         journal, clock = shared.journal, shared.clock
-        calibrations = Calibrations(respirometer, journal)
-        reporter = Reporter(
-            shared.node, respirometer.name, respirometer.settings, journal, shared.link, clock
+        self.respirometer, self._clock = respirometer, clock
+        self.tuning = tuning = Tuning(respirometer, journal)
+        calibrations = Calibrations(respirometer, tuning, journal)
+        self.reporter = reporter = Reporter(
+            shared.node, respirometer.name, tuning.settings, journal, shared.link, clock
         )
+        self.vessel = vessel = Vessel(respirometer, reporter, journal)
         inputs = Inputs(respirometer, hardware, calibrations, clock)
-        self._dosing = dosing = Dosing(
-            respirometer, calibrations, hardware, outputs, reporter, journal, clock
+        self.dosing = dosing = Dosing(
+            respirometer, calibrations, vessel, hardware, outputs, reporter, journal, clock
         )
-        self._calibrator = Calibrator(respirometer, calibrations, inputs, dosing, reporter, clock)
-        self.reporter = reporter
+        self.calibrator = Calibrator(respirometer, calibrations, inputs, dosing, reporter, clock)
         estimation = Estimation(
-            respirometer, calibrations, reporter, journal, shared.estimator_thread
+            respirometer, calibrations, vessel, reporter, journal, shared.estimator_thread
         )
         self.runner = Runner(
-            respirometer, inputs, outputs, dosing, estimation, reporter, journal, clock
+            respirometer, tuning, inputs, outputs, dosing, estimation, reporter, journal, clock
         )
 
     def offers(self) -> dict[str, Offer]:
-        return {
-            "start": Offer("Begin a new run, or resume a paused one.", self.start),
-            "stop": Offer("End the run and set outputs safe.", self.stop),
-            "pause": Offer("Set outputs safe, and keep the run.", self.pause),
-            "resume": Offer("Carry on with a paused run.", self.resume),
-            "status": Offer("Report the state and the active alarms.", self.status),
-            "dose": Offer("Add volume_ml with a pump.", self.dose, Dose),
-            "calibrate": Offer("Take one step of calibrating a target.", self.calibrate, Calibrate),
+        offers = {
+            "start": Offer("Begin a new run, or resume a paused one.", self._start),
+            "stop": Offer("End the run and set outputs safe.", lambda _: self.runner.stop()),
+            "pause": Offer("Set outputs safe, and keep the run.", lambda _: self.runner.pause()),
+            "resume": Offer("Carry on with a paused run.", self._resume),
+            "status": Offer("Report the state and the active alarms.", self._status),
+            "dose": Offer("Move volume_ml with a pump.", self._dose, Dose),
+            "addition": Offer("Record what was just added by hand.", self._add, RecordAddition),
+            "calibrate": Offer(
+                "Take one step of calibrating a target.", self._calibrate, Calibrate
+            ),
+            "set": Offer("Change a setting.", self._set, Set),
+            "note": Offer("Store a note.", self._note, Note),
+            **self.reporter.offers(),
         }
+        if self.vessel.level:
+            offers["set_volume"] = Offer("Say what the vessel holds.", self._set_volume, SetVolume)
+        return offers
 
     async def run(self) -> None:
-        await race(self.runner.run(), self._dosing.run())
+        await race(self.runner.run(), self.dosing.run())
 
-    async def start(self, _: Command) -> None:
-        self._calibrator.require_finished()
+    async def _start(self, _: Command) -> None:
+        self.calibrator.require_finished()
+        if self.runner.mode == "stopped":
+            self.vessel.begin_run()
         await self.runner.start()
 
-    async def stop(self, _: Command) -> None:
-        await self.runner.stop()
-
-    async def pause(self, _: Command) -> None:
-        await self.runner.pause()
-
-    async def resume(self, _: Command) -> None:
-        self._calibrator.require_finished()
+    async def _resume(self, _: Command) -> None:
+        self.calibrator.require_finished()
         await self.runner.resume()
 
-    async def status(self, _: Command) -> Record:
-        return {"state": self.reporter.state, "alarms": self.reporter.alarms}
+    async def _status(self, _: Command) -> Record:
+        changes = {"changed_settings": self.tuning.changes} if self.tuning.changes else {}
+        return {"state": self.reporter.state, "alarms": self.reporter.alarms, **changes}
 
-    async def dose(self, command: Dose) -> Record:
-        return self._dosing.accept(command)
+    async def _dose(self, command: Dose) -> Record:
+        if self.runner.aside not in (None, "manual"):
+            raise CommandError("busy", f"cmd: nothing is dosed in the phase {self.runner.aside}")
+        is_calibrating = self.calibrator.target == command.pump
+        return self.dosing.accept(command, "calibration" if is_calibrating else "dose")
 
-    async def calibrate(self, command: Calibrate) -> Record:
-        return self._calibrator.take(command)
+    async def _add(self, command: RecordAddition) -> None:
+        self.dosing.note_by_hand(command)
+
+    async def _calibrate(self, command: Calibrate) -> Record:
+        return self.calibrator.take(command)
+
+    async def _note(self, command: Note) -> None:
+        self._tell("note", command.text)
+
+    async def _set_volume(self, command: SetVolume) -> None:
+        if not self.dosing.is_idle():
+            raise CommandError("busy", "cmd: a pump is running")
+        self.vessel.tell(command.volume_l, command.biomass_share)
+        self._tell(
+            "volume_set", f"the vessel holds {command.volume_l:g} L", **self.vessel.columns()
+        )
+
+    async def _set(self, command: Set) -> Record:
+        key, tuning = command.key, self.tuning
+        is_totalling = not isinstance(tuning.settings, AerobicSettings) and key not in ATTRIBUTES
+        if is_totalling and self.runner.mode != "stopped":
+            raise CommandError("wrong_mode", "cmd: stop first, so that one total never mixes two")
+        old = getattr(tuning.settings, key, None)
+        tuning.change(command)
+        self.reporter.settings = tuning.settings
+        known = {"key": key, "old": old, "value": (new := getattr(tuning.settings, key))}
+        self._tell("setting_changed", f"{key} is now {new}, and was {old}", **known)
+        if key not in ATTRIBUTES and new != old:
+            await self.runner.begin_afresh()
+        return known
+
+    def _tell(self, name: str, message: str, **fields: object) -> None:
+        self.reporter.report([event(self._clock.now(), name, message, **fields)])

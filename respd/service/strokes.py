@@ -1,12 +1,14 @@
 """Gets one dose out of a pump, and finds out how much came."""
 
 import asyncio
+import math
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 
 from respd.clock import Clock
+from respd.records import Quality, Record, worst
 from respd.service.hardware import Hardware
 from respd.service.outputs import OutputError, Outputs
 from respd.settings.pumps import PumpSettings
@@ -20,6 +22,13 @@ _START_UP_S = 5.0
 _RELAY_POLL_S = 0.25
 _SWITCHING_S = 0.3
 
+_AS_ASKED = 0.03
+_QUALITY: dict[str, Quality] = {
+    "delivered": "good",
+    "partial": "uncertain",
+    "exceeded": "uncertain",
+}
+
 
 @dataclass(frozen=True)
 class Outcome:
@@ -29,6 +38,29 @@ class Outcome:
     trouble: str = ""
     # Whether the pump or its relay was seen to act, rather than only told to.
     was_seen: bool = True
+
+    def verdict(self, asked_ml: float, gain: float) -> Record:
+        """The fields of a dose's result that say how it went."""
+        volume_ml = None if self.nominal_ml is None else round(self.nominal_ml * gain, 6)
+        if volume_ml is None:
+            name = "unknown"
+        elif math.isclose(volume_ml, asked_ml, rel_tol=_AS_ASKED):
+            name = "delivered"
+        elif volume_ml > asked_ml:
+            name = "exceeded"
+        else:
+            name = "partial" if volume_ml else "not_delivered"
+        flags = [] if name == "delivered" else [f"dose_{name}"]
+        quality = _QUALITY.get(name, "bad")
+        if not self.was_seen:
+            flags, quality = [*flags, "dose_unverified"], worst([quality, "uncertain"])
+        return {
+            "outcome": name,
+            "volume_ml": volume_ml,
+            "message": self.trouble,
+            "quality": quality,
+            "flags": flags,
+        }
 
 
 @dataclass(frozen=True)

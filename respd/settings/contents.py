@@ -11,3 +11,10 @@ class Contents(Settings):
     substance_mg_l: float | None = Field(
         None, ge=0, description="The substance under test, for a dose series."
     )
+
+
+def contents_of(*sources: Contents) -> Contents:
+    """What the sources say together. A later one overrules an earlier one."""
+    keys = set(Contents.model_fields)
+    stated = (source.model_dump(include=keys, exclude_none=True) for source in sources)
+    return Contents(**{key: value for known in stated for key, value in known.items()})

@@ -7,14 +7,14 @@ from pydantic import BeforeValidator, Field, model_validator
 from respd.settings.base import Settings
 
 
-def _switch_as_number(value: object) -> object:
+def switch_as_number(value: object) -> object:
     if isinstance(value, str):
         raise ValueError(f"should be true, false or a number, without quotes, not {value!r}")
     return float(value) if isinstance(value, bool) else value
 
 
 class OutputSettings(Settings):
-    safe: Annotated[float, BeforeValidator(_switch_as_number)] = Field(
+    safe: Annotated[float, BeforeValidator(switch_as_number)] = Field(
         description="The state at start-up, on `stop` and `pause`, after a fault and at exit: "
         "`true`, `false`, or a number for a register. Any value but 0 counts as on."
     )

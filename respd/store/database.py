@@ -128,6 +128,15 @@ class Database:
         )
         return [StoredRecord(*row) for row in self._connection.execute(query, (seq, limit))]
 
+    def records_before(self, respirometer: str, seq: int | None, limit: int) -> list[StoredRecord]:
+        """Newest first, and with no `seq` from the very newest."""
+        query = (
+            "SELECT seq, respirometer, type, body FROM records "
+            "WHERE seq < ? AND +respirometer = ? ORDER BY seq DESC LIMIT ?"
+        )
+        rows = self._connection.execute(query, (seq or self.last_seq() + 1, respirometer, limit))
+        return [StoredRecord(*row) for row in rows]
+
     def latest_replies(self, limit: int) -> list[tuple[str, Record]]:
         """The respirometer and the reply of the latest commands, oldest first."""
         query = "SELECT respirometer, reply FROM commands ORDER BY number DESC LIMIT ?"

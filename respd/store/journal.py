@@ -88,6 +88,11 @@ class Journal:
     async def records_after(self, seq: int, limit: int) -> list[StoredRecord]:
         return await self._call(self._database.records_after, seq, limit)
 
+    async def records_before(
+        self, respirometer: str, seq: int | None, limit: int
+    ) -> list[StoredRecord]:
+        return await self._call(self._database.records_before, respirometer, seq, limit)
+
     async def latest_replies(self, limit: int) -> list[tuple[str, Record]]:
         return await self._call(self._database.latest_replies, limit)
 

@@ -40,6 +40,8 @@ class Plant(ABC, Generic[ScenarioT]):
         self.time_s = 0.0
         # What instruments last set, by role. An output that was never set is off.
         self.outputs: dict[str, float] = {}
+        # The true flow of each pump while it runs, in L/s. One that draws off is negative.
+        self.pump_flows: dict[str, float] = {}
 
     def advance(self, time_s: float) -> None:
         """Run on to `time_s`, counted from the start of the simulation."""

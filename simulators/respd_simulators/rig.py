@@ -52,7 +52,14 @@ class Rig:
             plant_type = _plant_type(table["principle"])
             scenario = plant_type.scenario_type(**config["simulation"].get(name, {}))
             self.plants[name] = plant = plant_type(table, scenario)
-            for role, wired_to in table["signals"].items():
+            roles = dict(table["signals"])
+            if stirrer := config.get("vessels", {}).get(name, {}).get("stirrer"):
+                roles["stirrer"] = stirrer
+            for role, pump in config.get("pumps", {}).items():
+                if pump["respirometer"] == name:
+                    roles[role], sign = pump["output"], 1 if pump["direction"] == "in" else -1
+                    plant.pump_flows[role] = sign * pump["flow_ml_min"] / 60_000
+            for role, wired_to in roles.items():
                 device, _, channel = wired_to.partition(".")
                 wirings[device].roles.setdefault(channel, []).append((plant, role))
         self.instruments = {

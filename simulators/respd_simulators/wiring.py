@@ -1,6 +1,7 @@
 """Connects an instrument's channels to the plants, in the units that the instrument uses."""
 
 import asyncio
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -82,6 +83,12 @@ class Wiring:
         """The temperature where the instrument is, whether or not that channel is wired."""
         plants = [plant for wired in self.roles.values() for plant, _ in wired]
         return self.read("temperature", "", plants[0].measure("temperature") if plants else 20.0)
+
+    def set_flow(self, channel: str, ml_per_min: float) -> None:
+        """A pump that sets its own pace overrules the flow in the config."""
+        for plant, role in self.roles.get(channel, ()):
+            if role in plant.pump_flows:
+                plant.pump_flows[role] = math.copysign(ml_per_min / 60_000, plant.pump_flows[role])
 
     def write(self, channel: str, value: float) -> None:
         self.written[channel] = value

@@ -187,8 +187,8 @@ def _oxygen_used(
         *(float(np.ptp(probe)) * hole_constants**2 / 8),
         kla * ((aeration.s_star_mg_l or first.value) - float(probe.min())) * unseen_h / 2,
         transferred * aeration.kla_sd / kla,
-        # The liquid added may have changed the transfer as well.
-        transferred * dose.dilution / 2,
+        # The liquid added may have changed the transfer, which kLa follows only with `vessel_l`.
+        transferred * dose.dilution / 2 * (episode.vessel_l is None),
         reach * first.sd / 2,
         reach * last.sd / 2,
         # Nothing says when, within the dose, the baseline moved.

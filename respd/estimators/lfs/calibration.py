@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from respd.estimators.contents import Changes
+from respd.estimators.lfs.filling import Filling
 from respd.estimators.lfs.history import Bins
 from respd.estimators.lfs.transfer import (
     USUAL_BUBBLE_DELAY_S,
@@ -67,6 +69,8 @@ class Calibration:
     def __init__(self, settings: LfsSettings) -> None:
         self._settings = settings
         self._known: dict[str, Learned] = {}
+        self.volumes = Changes("vessel_l")
+        self._filling: Filling | None = None
 
     @property
     def has_kla(self) -> bool:
@@ -97,7 +101,8 @@ class Calibration:
         self._known.pop("s_star", None)
 
     def _learn_kla(self, new: Learned) -> None:
-        old = self._known.get("kla")
+        old, volume_l = self._known.get("kla"), self.volumes.at(new.when.time_s)
+        filling = Filling(volume_l) if volume_l else None
         if old and old.source == new.source and self._settings.kla_per_h is None:
             value, sd, _ = self._kla(new.when)
             old_doubt, doubt = sd / value, new.sd / new.value
@@ -105,6 +110,9 @@ class Calibration:
             agree = abs(math.log(new.value / value)) < 3 * math.hypot(old_doubt, doubt)
             is_tail = new.source == "tail"
             if agree:
+                if self._filling and volume_l and not is_tail:
+                    surprise = math.log(new.value / value)
+                    filling = self._filling.updated(volume_l, surprise, old_doubt**2, doubt**2)
                 # Tails of one sludge share their error, so several are no surer than the best.
                 doubt = min(old_doubt, doubt) if is_tail else doubt * share**0.5
                 value += share * (new.value - value)
@@ -112,6 +120,7 @@ class Calibration:
             elif is_tail and new.value < value and doubt > 2 * old_doubt:
                 return
         self._known["kla"] = new
+        self._filling = filling
 
     def _kla(self, now: Moment) -> tuple[float, float, str]:
         if self._settings.kla_per_h is not None:
@@ -121,6 +130,9 @@ class Calibration:
         if now.temperature_c is not None and then.temperature_c is not None:
             factor = KLA_THETA ** (now.temperature_c - then.temperature_c)
         drift = value * _DRIFT * (abs(now.time_s - then.time_s) / 3600) ** 0.5
+        if self._filling and (volume_l := self.volumes.at(now.time_s)):
+            fuller, variance = self._filling.carried(volume_l)
+            factor, sd = factor * fuller, math.sqrt(max(0.0, sd**2 + value**2 * variance))
         return value * factor, math.hypot(sd, drift) * factor, source
 
     def at(self, now: Moment) -> Aeration:
@@ -171,8 +183,12 @@ class Calibration:
         return self._solubility(now_c, now.barometer_hpa) / earlier
 
     def memory(self) -> dict[str, Any]:
-        return {name: [*known[:3], list(known.when)] for name, known in self._known.items()}
+        learned = {name: [*known[:3], list(known.when)] for name, known in self._known.items()}
+        return learned | ({"filling": list(self._filling)} if self._filling else {})
 
     def restore(self, memory: Mapping[str, Any]) -> None:
-        for name, (value, sd, source, when) in memory.items():
+        learned = dict(memory)
+        if filling := learned.pop("filling", None):
+            self._filling = Filling(*filling)
+        for name, (value, sd, source, when) in learned.items():
             self._known[name] = Learned(value, sd, source, Moment(*when))

@@ -35,6 +35,8 @@ class Episode:
     after: Level | None = None
     # The volume logged for a dose; None for one found from DO.
     dose_l: float | None = None
+    # The volume before that dose, where it is logged.
+    vessel_l: float | None = None
     end_s: float = math.inf
     ending: Ending | None = None
     # The lowest DO since the start or since the air came back, and when it was.
@@ -69,7 +71,7 @@ class Episodes:
         if had_air and not self.history.air_is_on:
             self._lose_air(self.current, now)
         if (dose_l := sample.values.get("dose_l", 0)) > 0:
-            self._take_dose(self.current, now, dose_l)
+            self._take_dose(self.current, now, dose_l, sample.values.get("vessel_l"))
         closed, self._closed = self._closed, []
         return closed
 
@@ -125,7 +127,9 @@ class Episodes:
                 return
         self._turn(episode, now, "air_off", "interruption")
 
-    def _take_dose(self, episode: Episode, now: float, dose_l: float) -> None:
+    def _take_dose(
+        self, episode: Episode, now: float, dose_l: float, after_l: float | None
+    ) -> None:
         # A pump runs for several rows, and an entry by hand may come a little late.
         if (
             episode.state == "exogenous"
@@ -133,7 +137,9 @@ class Episodes:
         ):
             episode.dose_l = (episode.dose_l or 0) + dose_l
         else:
-            self._turn(episode, now, "dose", "exogenous").dose_l = dose_l
+            dose = self._turn(episode, now, "dose", "exogenous")
+            dose.dose_l = dose_l
+            dose.vessel_l = after_l - dose_l if after_l and after_l > dose_l else None
         self._dosed_s = now
 
     def _threshold(self) -> float:

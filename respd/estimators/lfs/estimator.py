@@ -55,6 +55,7 @@ class LfsEstimator(Estimator):
         if self._episodes.current and sample.time_s - self._read_s > gap_s:
             reports += self._finish(self._episodes.break_off(self._now_s))
         self._now_s = sample.time_s
+        self._calibration.volumes.feed(sample)
         if "air" in sample.values and self._previous is None:
             self._interruption_may_come = self._settings.interruption_every_s > 0
         if "do_mg_l" in sample.values or self._episodes.current is None:
@@ -121,7 +122,7 @@ class LfsEstimator(Estimator):
 
     def _note_dose(self, episode: Episode) -> Dose:
         volume_l = self._settings.volume_l
-        dose = Dose(episode, volume_l and volume_l + self._added_l)
+        dose = Dose(episode, episode.vessel_l or (volume_l and volume_l + self._added_l))
         oldest_s = self._now_s - 2 * self._settings.max_respirogram_s
         recent = [known for known in self._balance.doses if known.episode.end_s > oldest_s]
         self._balance.doses = [*recent, dose]

@@ -26,6 +26,7 @@ class Motor:
         self.stop()
         self.starts += 1
         self._since_s, self._ml_per_s = self._wiring.now(), ml_per_min / 60
+        self._wiring.set_flow("run", ml_per_min)
         self._wiring.write("run", 1)
         if volume_ml is not None:
             target_ml = self._before_ml + volume_ml

@@ -6,9 +6,10 @@ from typing import Any
 
 from pydantic import Field
 
+from respd_simulators.liquor import Liquor, Settling
 from respd_simulators.plant import Plant, Scenario
 from respd_simulators.probe import Probe, ProbeSpec
-from respd_simulators.sludge import Sludge, SludgeSpec
+from respd_simulators.sludge import Liquid, Sludge, SludgeSpec
 from respd_simulators.water import air_saturation_mg_l
 
 _FED_SLUDGE = SludgeSpec(
@@ -24,6 +25,11 @@ class LssScenario(Scenario):
     initial_do_mg_l: float = Field(5.0, ge=0, description="DO at the start.")
     probe: ProbeSpec = Field(ProbeSpec(), description="The DO probe.")
     sludge: SludgeSpec = Field(_FED_SLUDGE, description="The biology; by default steadily fed.")
+    pumps: dict[str, Liquid] = Field({}, description="What each pump adds; by default water.")
+    settling: Settling = Field(Settling(), description="How the sludge settles.")
+    kla_volume_exponent: float = Field(
+        0.5, ge=0, le=1, description="kLa falls with this power of the volume."
+    )
 
 
 class LssPlant(Plant[LssScenario]):
@@ -39,11 +45,21 @@ class LssPlant(Plant[LssScenario]):
             scenario.temperature_c, scenario.barometer_hpa, respirometer.get("salinity_g_kg", 0.0)
         )
         self._bubbles = 0.0
+        self._first_l = respirometer.get("volume_l") or 1.0
+        self.liquor = Liquor(self.sludge, self._first_l, scenario.settling)
 
     def step(self, step_s: float) -> None:
         air, before = self.outputs.get("air", 0.0), self._bubbles
         self._bubbles = air + (before - air) * math.exp(-step_s / self.scenario.bubble_tau_s)
-        transfer = self.kla_per_h * (before + self._bubbles) / 2 * step_s / 3600
+        kla_per_h = self.kla_per_h
+        if self.pump_flows:
+            flows = {name: q for name, q in self.pump_flows.items() if self.outputs.get(name)}
+            is_still = not air and not self.outputs.get("stirrer")
+            liquids = self.scenario.pumps
+            self.do_mg_l = self.liquor.step(step_s, is_still, flows, liquids, self.do_mg_l)
+            fullness = max(0.1, self.liquor.volume_l / self._first_l)
+            kla_per_h /= fullness**self.scenario.kla_volume_exponent
+        transfer = kla_per_h * (before + self._bubbles) / 2 * step_s / 3600
         flush = self.scenario.flush_per_h * self.outputs.get("pump", 0.0) * step_s / 3600
         change = (
             transfer * (self.saturation_mg_l - self.do_mg_l)

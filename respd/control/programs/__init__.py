@@ -1,0 +1,1 @@
+"""The parts of running a program that need no clock."""

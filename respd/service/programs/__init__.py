@@ -1,0 +1,1 @@
+"""Runs programs on a respirometer, and the long commands that are programs of one step."""
