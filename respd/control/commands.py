@@ -4,15 +4,16 @@ import json
 import re
 from collections.abc import Mapping
 from datetime import datetime
-from typing import Any
+from typing import Any, Self
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from respd.errors import InputError, suggest
 from respd.settings.base import Settings
 from respd.settings.validation import validate
 
 LARGEST_COMMAND_BYTES = 4096
+LARGEST_SEQ = 2**63 - 1
 _LONGEST_ID = 128
 _DEEPEST_NESTING = 8
 _ID_IN_TEXT = re.compile(rb'"id"\s*:\s*"([ !#-\[\]-~]{1,%d})"' % _LONGEST_ID)
@@ -53,6 +54,17 @@ class Command(Settings):
         if moment is None or moment.tzinfo is None:
             raise ValueError("should be a time with its zone, such as 2026-12-17T10:03:00Z")
         return moment.timestamp()
+
+
+class Replay(Command):
+    from_seq: int = Field(ge=1, le=LARGEST_SEQ, description="The first `seq` wanted.")
+    to_seq: int | None = Field(None, description="The last one; the newest by default.")
+
+    @model_validator(mode="after")
+    def _is_a_range(self) -> Self:
+        if self.to_seq is not None and self.to_seq < self.from_seq:
+            raise ValueError("to_seq: should not be less than from_seq")
+        return self
 
 
 def decode(payload: bytes) -> tuple[CommandId, dict[str, Any]]:
