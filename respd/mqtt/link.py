@@ -12,21 +12,24 @@ import structlog
 from respd import __version__
 from respd.config import MqttSettings
 from respd.errors import RespdError
-from respd.mqtt.connection import TOPIC_ROOT, connect
+from respd.mqtt.connection import TOPIC_ROOT, Retries, connect, messages, topic_of
 from respd.records import Record, to_json
 from respd.store.journal import Journal
 from respd.tasks import race, wait_for_event
 
-# Called with the respirometer's name, the payload, whether it was retained, and a way to answer.
+# Called with the respirometer's name (empty for the node itself), the payload, whether it was
+# retained, and a way to answer.
 CommandHandler = Callable[[str, bytes, bool, Callable[[Record], None]], None]
 
 _PUBLISHED_SEQ = "mqtt/published_seq"
 _RECORDS_IN_FLIGHT = 20
+# So that a flood of commands holds up neither samples nor states.
+_REPLIES_A_ROUND = 50
 # Beyond this many waiting replies, or samples, the oldest is dropped.
 _MOST_WAITING = 10_000
 # The reply topic of a far longer name would not fit into a message.
 _LONGEST_TOPIC_PART = 1000
-_FIRST_RETRY_S, _LONGEST_RETRY_S = 0.25, 5.0
+_STORE_RETRY_S = 5.0
 
 log = structlog.get_logger()
 
@@ -71,6 +74,10 @@ class Link:
     def is_connected(self) -> bool:
         return self._connected
 
+    @property
+    def unsent_reply_bytes(self) -> int:
+        return sum(len(payload) for _, payload in self._replies)
+
     def sample(self, respirometer: str, body: Mapping[str, Any]) -> None:
         for watcher in self.watchers:
             watcher(f"{respirometer}/sample", body)
@@ -87,25 +94,18 @@ class Link:
             await wait_for_event(self._left, timeout_s / 2)
 
     async def run(self, broker: MqttSettings, on_command: CommandHandler) -> None:
-        delay_s, last_problem = _FIRST_RETRY_S, None
+        retries = Retries(
+            "no broker; records wait in the store", host=broker.host, port=broker.port
+        )
         will = aiomqtt.Will(self._prefix + "status", self._status("offline"), qos=1, retain=True)
-        loop = asyncio.get_running_loop()
         while not self._leaving.is_set():
-            began = loop.time()
             try:
                 async with connect(broker, f"respd-{self._node}", will) as client:
-                    log.info("connected to the broker", host=broker.host, port=broker.port)
-                    last_problem = None
+                    retries.connected("connected to the broker")
                     # A lost connection shows at once in `_listen`, but only late in a publish.
                     await race(self._listen(client, on_command), self._speak(client))
             except aiomqtt.MqttError as error:
-                if str(error) != last_problem:
-                    place = {"host": broker.host, "port": broker.port}
-                    log.warning("no broker; records wait in the store", cause=str(error), **place)
-                last_problem = str(error)
-                held = loop.time() - began > _LONGEST_RETRY_S
-                delay_s = _FIRST_RETRY_S if held else min(2 * delay_s, _LONGEST_RETRY_S)
-                await wait_for_event(self._leaving, delay_s)
+                await wait_for_event(self._leaving, retries.pause_after(error))
         self._left.set()
         await asyncio.Event().wait()
 
@@ -118,17 +118,18 @@ class Link:
             self._stored.set()
 
     async def _listen(self, client: aiomqtt.Client, on_command: CommandHandler) -> None:
-        async for message in client.messages:
-            name = message.topic.value.split("/")[-2]
-            if len(name) <= _LONGEST_TOPIC_PART:
+        async for message in messages(client):
+            name = message.topic.value.removeprefix(self._prefix).rpartition("/")[0]
+            is_ours = message.topic.value == topic_of(self._node, name, "cmd")
+            if is_ours and len(name) <= _LONGEST_TOPIC_PART:
                 on_command(name, message.payload, message.retain, partial(self._reply, name))
 
     def _reply(self, respirometer: str, body: Record) -> None:
-        self._replies.append((f"{respirometer}/reply", to_json(body)))
+        self._replies.append((topic_of(self._node, respirometer, "reply"), to_json(body)))
         self._news.set()
 
     async def _speak(self, client: aiomqtt.Client) -> None:
-        await client.subscribe(self._prefix + "+/cmd", qos=1)
+        await client.subscribe([(self._prefix + "+/cmd", 1), (self._prefix + "cmd", 1)])
         self._unsent_retained = dict.fromkeys(self._retained)
         await self._send_retained(client)
         await client.publish(self._prefix + "status", self._status("online"), qos=1, retain=True)
@@ -151,15 +152,18 @@ class Link:
             self._news.clear()
             last_round = self._leaving.is_set()
             # The state that a command brought about goes ahead of its reply.
-            replies = len(self._replies)
+            replies = min(len(self._replies), _REPLIES_A_ROUND)
             await self._send_retained(client)
             for _ in range(replies):
-                topic, payload = self._replies[0]
-                await client.publish(self._prefix + topic, payload, qos=1)
-                self._replies.popleft()
+                reply = self._replies[0]
+                await client.publish(*reply, qos=1)
+                if self._replies[0] is reply:  # unless a flood has pushed it out meanwhile
+                    self._replies.popleft()
             for _ in range(len(self._samples)):
                 topic, body = self._samples.popleft()
                 await client.publish(self._prefix + topic, to_json(body))
+            if self._replies:
+                continue
             if last_round:
                 return
             await self._news.wait()
@@ -172,7 +176,7 @@ class Link:
                 records = await self._journal.records_after(published, _RECORDS_IN_FLIGHT)
             except RespdError as error:
                 log.error("cannot read the records to publish", cause=str(error))
-                await asyncio.sleep(_LONGEST_RETRY_S)
+                await asyncio.sleep(_STORE_RETRY_S)
                 continue
             if not records:
                 if not self._stored.is_set():

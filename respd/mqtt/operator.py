@@ -11,7 +11,7 @@ import structlog
 
 from respd.config import MqttSettings
 from respd.errors import InputError, RespdError
-from respd.mqtt.connection import TOPIC_ROOT, connect
+from respd.mqtt.connection import TOPIC_ROOT, connect, topic_of
 from respd.records import Record, to_json
 
 _STATUS_WAIT_S = 1.0
@@ -68,10 +68,9 @@ class Operator:
     async def ask(
         self, node: str, respirometer: str, command: Mapping[str, Any], timeout_s: float
     ) -> Record:
-        """Send a command and return its reply."""
-        await self.subscribe(node, [f"{respirometer}/reply"])
-        topic = f"{TOPIC_ROOT}/{node}/{respirometer}/cmd"
-        await self._client.publish(topic, to_json(command), qos=1)
+        """Send a command and return its reply. Without a respirometer it is for the node."""
+        await self._client.subscribe(topic_of(node, respirometer, "reply"), qos=1)
+        await self._client.publish(topic_of(node, respirometer, "cmd"), to_json(command), qos=1)
         try:
             async with asyncio.timeout(timeout_s):
                 while True:
@@ -81,7 +80,8 @@ class Operator:
         except TimeoutError:
             raise RespdError(
                 f"no reply from {node} in {timeout_s:g} s, so the outcome is unknown; "
-                f"with --id {command['id']} the command can be repeated without running twice"
+                f"with --id {command['id']} the command can be repeated without running twice\n"
+                "a broker also drops in silence what this account may not publish"
             ) from None
 
 

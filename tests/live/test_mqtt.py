@@ -2,6 +2,7 @@
 
 import asyncio
 import signal
+import subprocess
 from contextlib import asynccontextmanager
 from dataclasses import replace
 
@@ -14,7 +15,7 @@ from respd.demo.broker import serve_broker
 from respd.demo.simulation import simulate
 from respd.service.daemon import run_daemon
 from tests.support.configs import MINIMAL, config_from
-from tests.support.live import HOST, PATIENCE_S, free_port, mosquitto, subscriber
+from tests.support.live import HOST, PATIENCE_S, free_port, mosquitto, program, subscriber
 from tests.support.node import stored_records
 
 CHANGES = """
@@ -134,3 +135,16 @@ async def test_commands_are_heard_again_after_the_broker_is_killed(tmp_path):
                     await operator.next("status", state="online")
                     assert (await operator.ask("r1", {"id": number, "cmd": "status"}))["ok"]
                     assert operator.bodies("meta")
+
+
+async def test_stop_is_heard_in_a_flood_longer_than_any_queue(tmp_path):
+    with mosquitto(tmp_path, port := free_port()):
+        async with subscriber(port) as operator, daemon(tmp_path, port) as config:
+            await operator.next("status", state="online")
+            await operator._operator._client.unsubscribe("respd/lab1/+/reply")
+            lines = b"x\n" * 15_000 + b'{"id": "mine", "cmd": "stop"}\n'
+            target = ["-h", HOST, "-p", str(port), "-t", "respd/lab1/r1/cmd", "-l"]
+            # In one piece and with the event loop held, so that it all waits in the socket.
+            subprocess.run([program("mosquitto_pub"), *target], input=lines, check=True)  # noqa: ASYNC221
+            await operator.next("state", mode="stopped")
+    assert "stopped" in [event["event"] for event in stored_records(config, "event")]

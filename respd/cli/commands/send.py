@@ -5,43 +5,44 @@ from typing import Annotated
 
 import typer
 
-from respd.cli.broker import (
-    ConfigOption,
-    HostOption,
-    NodeOption,
-    PortOption,
-    find_broker,
-    topic_name,
-)
+from respd.cli import broker as reach
 from respd.cli.options import JsonOption, parse_settings
 from respd.cli.output import Notes, print_json, print_line
 from respd.control.commands import CommandError, decode
 from respd.errors import InputError, RespdError
 from respd.mqtt.operator import open_operator
 from respd.records import Record, to_json
+from respd.service.offers import NODE
 
 _SENDERS_MISTAKES = {"malformed", "invalid", "too_large", "unknown_command", "unknown_respirometer"}
 
 
 def command(
-    respirometer: Annotated[str, typer.Argument(help="Its name in the config.")],
+    options: typer.Context,
+    respirometer: Annotated[str, typer.Argument(help="Its name, or - for the node itself.")],
     name: Annotated[str, typer.Argument(metavar="COMMAND", help="Such as stop, start or status.")],
     fields: Annotated[
         list[str] | None, typer.Argument(metavar="[KEY=VALUE]...", help="Further fields.")
     ] = None,
-    config: ConfigOption = None,
-    host: HostOption = None,
-    port: PortOption = None,
-    node: NodeOption = None,
+    config: reach.ConfigOption = None,
+    node: reach.NodeOption = None,
     command_id: Annotated[
         str | None, typer.Option("--id", help="The command's id; a new one by default.")
     ] = None,
     timeout_s: Annotated[float, typer.Option(min=0, help="How long to wait for the reply.")] = 10,
     as_json: JsonOption = False,
+    host: reach.HostOption = None,
+    port: reach.PortOption = None,
+    tls: reach.TlsOption = False,
+    ca_file: reach.CaOption = None,
+    cert_file: reach.CertOption = None,
+    key_file: reach.KeyOption = None,
+    username: reach.UserOption = None,
+    password_file: reach.PasswordOption = None,
 ) -> None:
     """Send a command and print its reply. With one node online, --node can be left out."""
-    broker, node = find_broker(config, host, port, node)
-    topic_name(respirometer, "respirometer")
+    broker, node = reach.find_broker(config, options)
+    respirometer = NODE if respirometer == "-" else reach.topic_name(respirometer, "respirometer")
     extra = parse_settings(fields, "the field")
     if extra.keys() & {"id", "cmd"}:
         raise InputError("id and cmd are not further fields: use --id, and the COMMAND argument")

@@ -3,14 +3,7 @@ from typing import Annotated
 
 import typer
 
-from respd.cli.broker import (
-    ConfigOption,
-    HostOption,
-    NodeOption,
-    PortOption,
-    find_broker,
-    topic_name,
-)
+from respd.cli import broker as reach
 from respd.cli.live import LivePrinter
 from respd.cli.options import JsonOption
 from respd.cli.signals import run_until_signal
@@ -19,18 +12,25 @@ from respd.tasks import race, wait_for_event
 
 
 def command(
-    config: ConfigOption = None,
-    host: HostOption = None,
-    port: PortOption = None,
-    node: NodeOption = None,
+    options: typer.Context,
+    config: reach.ConfigOption = None,
+    node: reach.NodeOption = None,
     respirometer: Annotated[str | None, typer.Option(help="Show only this one.")] = None,
     samples: Annotated[bool, typer.Option("--samples", help="Show every reading too.")] = False,
     duration_s: Annotated[float | None, typer.Option(min=0, help="Stop after this long.")] = None,
     as_json: JsonOption = False,
+    host: reach.HostOption = None,
+    port: reach.PortOption = None,
+    tls: reach.TlsOption = False,
+    ca_file: reach.CaOption = None,
+    cert_file: reach.CertOption = None,
+    key_file: reach.KeyOption = None,
+    username: reach.UserOption = None,
+    password_file: reach.PasswordOption = None,
 ) -> None:
     """Print rates, results and events as they are published, from every node by default."""
-    broker, node = find_broker(config, host, port, node)
-    source = topic_name(respirometer, "--respirometer") if respirometer else "+"
+    broker, node = reach.find_broker(config, options)
+    source = reach.topic_name(respirometer, "--respirometer") if respirometer else "+"
     kinds = ["rate", "result", "event", *(["sample"] if samples else [])]
     show = LivePrinter(as_json, name_nodes=node is None)
 
