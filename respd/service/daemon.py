@@ -11,6 +11,7 @@ import structlog
 from respd import __version__
 from respd.clock import Clock
 from respd.config import Config
+from respd.config.sections.storage import SECTION as STORAGE
 from respd.errors import RespdError
 from respd.mqtt.link import Link
 from respd.records import Record
@@ -54,8 +55,10 @@ async def open_node(
         await stack.enter_async_context(background(hardware.run()))
         watch = await stack.enter_async_context(background(outputs.run()))
         try:
-            journal = await stack.enter_async_context(open_journal(config.data_dir))
-            clock.continue_after(await journal.last_sample_time_s(config.respirometers))
+            journal = await stack.enter_async_context(
+                open_journal(config.data_dir, STORAGE.of(config))
+            )
+            clock.continue_after(await journal.last_clock_s())
             node = Node(config, hardware, outputs, watch, journal, estimator_thread, clock)
             await node.desk.recall()
         except Exception:

@@ -106,7 +106,7 @@ class Reporter:
             raise CommandError("invalid", f"alarm: {command.alarm!r} is not active; {choices}")
         names = [name for name in self._alarms if command.alarm in (None, name)]
         for name in names:
-            if not self._alarms[name]["acknowledged"]:
+            if name in self._alarms and not self._alarms[name]["acknowledged"]:
                 self._alarms[name] = {**self._alarms[name], "acknowledged": True}
                 message = f"{name} was acknowledged"
                 self._store(

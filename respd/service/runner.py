@@ -79,6 +79,8 @@ class Runner:
         self._cycle: Cycle | None = None
         self._phase = "waiting"
         self._held_until_s = -math.inf
+        # Flags for every rate and result, for as long as they stand here.
+        self.doubts: list[str] = []
         # The phase of whatever has the outputs in place of the cycle.
         self.aside: str | None = None
         # Each is told why, just before a command or a fault sets the outputs safe.
@@ -119,6 +121,12 @@ class Runner:
         async with self._turn:
             await self._drop_cycle()
             self.estimation.renew(self._run, self._clock.now())
+
+    async def break_down(self, cause: str) -> None:
+        """One of the respirometer's tasks has failed."""
+        await self._fail("cycle_failed", cause)
+        self._publish_status()
+        await self._outputs.make_safe(self._all_outputs)
 
     def ask_for_kla(self) -> None:
         if isinstance(self._cycle, Interruptible):
@@ -317,7 +325,7 @@ class Runner:
             for role, reading in readings:
                 if reading.quality == "uncertain":
                     doubts += [f"{role}_{flag}" for flag in reading.flags]
-            self.estimation.feed(self._run, _sample(poll.time_s, columns), doubts)
+            self.estimation.feed(self._run, _sample(poll.time_s, columns), doubts + self.doubts)
 
 
 def _sample(time_s: float, columns: dict[str, float | None]) -> Sample:

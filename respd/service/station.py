@@ -21,6 +21,7 @@ from respd.service.offers import Offer
 from respd.service.outputs import Outputs
 from respd.service.reporter import Reporter
 from respd.service.runner import Runner
+from respd.service.supervision import supervise
 from respd.service.tuning import ATTRIBUTES, Set, Tuning
 from respd.service.vessel import Vessel
 from respd.settings.base import AerobicSettings
@@ -101,7 +102,7 @@ class Station:
         return offers
 
     async def run(self) -> None:
-        await race(self.runner.run(), self.dosing.run())
+        await race(supervise(self.runner.run, self.runner), supervise(self.dosing.run, self.runner))
 
     async def _start(self, _: Command) -> None:
         self.calibrator.require_finished()

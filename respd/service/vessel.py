@@ -37,6 +37,10 @@ class Vessel:
         self.runaways: dict[str, list[float]] = saved.get("runaways", {})
         # The change, and its sludge, that a running pump is expected to make.
         self.under_way: tuple[float, float | None] = (0.0, None)
+        if self.level and self._limits and journal.state_is_lost:
+            self.level = replace(self.level, least_l=self._limits.min_l, most_l=self._limits.max_l)
+            self._was_told = False
+            self._save()
         self._show()
 
     def columns(self) -> dict[str, float]:

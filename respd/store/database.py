@@ -3,7 +3,7 @@
 import fcntl
 import json
 import sqlite3
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,6 +14,17 @@ from respd.records import Record, to_json
 from respd.store.schema import bring_up_to_date
 
 FILE_NAME = "respd.sqlite3"
+
+_DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
+
+
+class DamagedError(RespdError):
+    """The file is no longer a sound database."""
+
+
+def is_damage(error: Exception) -> bool:
+    code = getattr(error, "sqlite_errorcode", None) or 0
+    return code & 0xFF in _DAMAGE or isinstance(error, json.JSONDecodeError)
 
 
 class SampleRow(NamedTuple):
@@ -77,9 +88,17 @@ class Database:
                 self._connection.execute("PRAGMA journal_mode = WAL")
                 # With anything less, a power cut could take back a `seq` that was published.
                 self._connection.execute("PRAGMA synchronous = FULL")
-            except (sqlite3.Error, RespdError) as error:
+                # Damage in what every start reads must show now, not halfway through starting.
+                self.state(), self.latest_replies(10_000), self.last_clock_s()
+            except (sqlite3.Error, RespdError, json.JSONDecodeError) as error:
+                if is_damage(error):
+                    raise DamagedError(f"the database is damaged: {error}") from None
                 raise RespdError(f"cannot open {path}: {error}") from None
             on_failure.pop_all()
+
+    @property
+    def connection(self) -> sqlite3.Connection:
+        return self._connection
 
     def close(self) -> None:
         self._connection.close()
@@ -117,9 +136,25 @@ class Database:
         query = "SELECT coalesce(max(seq), 0) FROM sqlite_sequence WHERE name = 'records'"
         return int(self._connection.execute(query).fetchone()[0])
 
-    def last_sample_time_s(self, respirometers: Iterable[str]) -> float:
-        query = "SELECT coalesce(max(time_s), 0) FROM samples WHERE respirometer = ?"
-        times = (self._connection.execute(query, (name,)).fetchone()[0] for name in respirometers)
+    def skip_to(self, seq: int) -> None:
+        """Have the next record follow this `seq`."""
+        with self._connection as connection:
+            connection.execute("DELETE FROM sqlite_sequence WHERE name = 'records'")
+            connection.execute("INSERT INTO sqlite_sequence VALUES ('records', ?)", (seq,))
+
+    def sampled(self) -> Iterator[str]:
+        """The names that have samples, found without reading them all."""
+        name, following = "", "SELECT min(respirometer) FROM samples WHERE respirometer > ?"
+        while name := self._connection.execute(following, (name,)).fetchone()[0]:
+            yield name
+
+    def last_clock_s(self) -> float:
+        """The latest time on the monotonic axis that anything stored bears."""
+        latest = "SELECT body FROM records ORDER BY seq DESC LIMIT 100"
+        times = [json.loads(body).get("clock_s", 0) for (body,) in self._connection.execute(latest)]
+        for name in self.sampled():
+            query = "SELECT max(time_s) FROM samples WHERE respirometer = ?"
+            times += self._connection.execute(query, (name,)).fetchone()
         return float(max(times, default=0))
 
     def records_after(self, seq: int, limit: int) -> list[StoredRecord]:

@@ -1,11 +1,13 @@
 """Writes to the database from the event loop without ever making a cycle wait for the disk."""
 
 import asyncio
+import json
+import math
 import sqlite3
 from collections import deque
-from collections.abc import AsyncIterator, Callable, Iterable
+from collections.abc import AsyncIterator, Callable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
@@ -13,12 +15,15 @@ import structlog
 
 from respd.errors import RespdError
 from respd.records import Record
-from respd.store.database import Batch, CommandRow, Database, SampleRow, StoredRecord
+from respd.settings.storage import StorageSettings
+from respd.store import upkeep
+from respd.store.database import Batch, CommandRow, Database, SampleRow, StoredRecord, is_damage
+from respd.store.recovery import Recovery, mark_seq, open_database, replace_database
 from respd.tasks import wait_for_event
 
-SAMPLE_BATCH_S = 5.0
 MOST_WAITING = 100_000
 _RETRY_S = 1.0
+_MEASURE_ROOM_EVERY_S = 30.0
 
 Item = TypeVar("Item")
 log = structlog.get_logger()
@@ -48,8 +53,17 @@ class _Backlog(Generic[Item]):
 class Journal:
     """Whatever is added between two awaits is stored in one transaction."""
 
-    def __init__(self, database: Database, thread: ThreadPoolExecutor) -> None:
+    def __init__(
+        self,
+        database: Database,
+        recovery: Recovery | None,
+        folder: Path,
+        settings: StorageSettings,
+        thread: ThreadPoolExecutor,
+    ) -> None:
         self._database = database
+        self._folder = folder
+        self._settings = settings
         self._thread = thread
         self._records = _Backlog[Record]()
         self._samples = _Backlog[SampleRow]()
@@ -61,6 +75,21 @@ class Journal:
         # Each is called with the records of every transaction, once they are on disk.
         self.listeners: list[Callable[[list[Record]], None]] = []
         self.problem: str | None = None
+        self.last_seq = 0
+        self.free_mib, self._measured_at = math.inf, -math.inf
+        self._damage: str | None = None
+        # Why this is not the database that was last written to, and who is told if that happens.
+        self.recovery = recovery
+        self.on_recovery: Callable[[str], None] = lambda _: None
+
+    @property
+    def is_sparing(self) -> bool:
+        """Whether the room that is left is kept for records."""
+        return self.free_mib < self._settings.reserve_mib
+
+    @property
+    def state_is_lost(self) -> bool:
+        return self.recovery is not None and self.recovery.state_is_lost
 
     def add_record(self, record: Record) -> None:
         self._records.add(record)
@@ -82,29 +111,39 @@ class Journal:
         self._urgent.set()
         return await wait_for_event(self._attempted, timeout_s) and self.problem is None
 
-    async def last_sample_time_s(self, respirometers: Iterable[str]) -> float:
-        return await self._call(self._database.last_sample_time_s, respirometers)
+    async def last_clock_s(self) -> float:
+        return await self._call(Database.last_clock_s)
 
     async def records_after(self, seq: int, limit: int) -> list[StoredRecord]:
-        return await self._call(self._database.records_after, seq, limit)
+        return await self._call(Database.records_after, seq, limit)
 
     async def records_before(
         self, respirometer: str, seq: int | None, limit: int
     ) -> list[StoredRecord]:
-        return await self._call(self._database.records_before, respirometer, seq, limit)
+        return await self._call(Database.records_before, respirometer, seq, limit)
 
     async def latest_replies(self, limit: int) -> list[tuple[str, Record]]:
-        return await self._call(self._database.latest_replies, limit)
+        return await self._call(Database.latest_replies, limit)
 
-    async def load_state(self) -> None:
-        self.state = await self._call(self._database.state)
+    async def prune_samples(self, before_s: float) -> None:
+        """In portions, between which writes go on. A failure is left for the next time."""
+        with suppress(RespdError):
+            while await self._call(upkeep.prune, before_s):  # noqa: ASYNC110
+                await asyncio.sleep(0.01)
+
+    async def load(self) -> None:
+        self.state = await self._call(Database.state)
+        self.last_seq = await self._call(Database.last_seq)
 
     async def run(self) -> None:
+        loop = asyncio.get_running_loop()
         while True:
             if self.problem:
                 await asyncio.sleep(_RETRY_S)
             else:
-                await wait_for_event(self._urgent, SAMPLE_BATCH_S)
+                await wait_for_event(self._urgent, self._settings.sample_batch_s)
+            if self.problem or loop.time() - self._measured_at > _MEASURE_ROOM_EVERY_S:
+                await self._measure_room()
             self._urgent.clear()
             attempted, self._attempted = self._attempted, asyncio.Event()
             await self._write()
@@ -112,13 +151,15 @@ class Journal:
 
     async def _write(self) -> None:
         records, samples = self._records.take(), self._samples.take()
+        if self.is_sparing:
+            self._samples.dropped, samples = self._samples.dropped + len(samples), []
         commands = self._commands.take()
         state, self._changed_state = self._changed_state, {}
         if not (records or samples or commands or state):
             return
         try:
             batch = Batch(records, samples, commands, list(state.items()))
-            stored = await self._call(self._database.write, batch)
+            stored = await self._call(self._store, batch)
         except RespdError as error:
             self._records.put_back(records)
             self._samples.put_back(samples)
@@ -135,28 +176,64 @@ class Journal:
                 records_dropped=self._records.dropped,
                 samples_dropped=self._samples.dropped,
             )
+        if stored:
+            self.last_seq = stored[-1]["seq"]
         for listener in self.listeners:
             listener(stored)
 
+    def _store(self, database: Database, batch: Batch) -> list[Record]:
+        """Runs in the store's thread."""
+        if stored := database.write(batch):
+            mark_seq(self._folder, stored[-1]["seq"])
+        return stored
+
+    async def _measure_room(self) -> None:
+        with suppress(RespdError, OSError):
+            self.free_mib = await self._call(upkeep.free_mib, self._folder)
+        self._measured_at = asyncio.get_running_loop().time()
+
     async def _call(self, function: Callable[..., Item], *arguments: object) -> Item:
+        """Call a function with the database, in its thread. A damaged one is replaced."""
+        loop, recovery = asyncio.get_running_loop(), self.recovery
         try:
-            loop = asyncio.get_running_loop()
-            return await loop.run_in_executor(self._thread, function, *arguments)
-        except sqlite3.Error as error:
+            return await loop.run_in_executor(self._thread, self._use, function, *arguments)
+        except (sqlite3.Error, json.JSONDecodeError) as error:
             raise RespdError(f"the database failed: {error}") from None
+        finally:
+            if self.recovery and self.recovery is not recovery:
+                self._changed_state = dict(self.state)
+                self.on_recovery(self.recovery.message)
+
+    def _use(self, function: Callable[..., Item], *arguments: object) -> Item:
+        if self._damage:
+            self._database, self.recovery = replace_database(self._folder, self._damage)
+            self._damage = None
+        try:
+            return function(self._database, *arguments)
+        except (sqlite3.Error, json.JSONDecodeError) as error:
+            if is_damage(error):
+                self._damage = f"the database is damaged: {error}"
+                self.close()
+            raise
+
+    def close(self) -> None:
+        """Call it in the store's thread."""
+        self._database.close()
 
 
 @asynccontextmanager
-async def open_journal(folder: Path) -> AsyncIterator[Journal]:
+async def open_journal(
+    folder: Path, settings: StorageSettings | None = None
+) -> AsyncIterator[Journal]:
     loop = asyncio.get_running_loop()
     thread = ThreadPoolExecutor(1, "respd-store")
     try:
-        database = await loop.run_in_executor(thread, Database, folder)
+        database, recovery = await loop.run_in_executor(thread, open_database, folder)
+        journal = Journal(database, recovery, folder, settings or StorageSettings(), thread)
         try:
-            journal = Journal(database, thread)
-            await journal.load_state()
+            await journal.load()
             yield journal
         finally:
-            await asyncio.wait([loop.run_in_executor(thread, database.close)], timeout=0.3)
+            await asyncio.wait([loop.run_in_executor(thread, journal.close)], timeout=0.3)
     finally:
         thread.shutdown(wait=False)

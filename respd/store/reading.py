@@ -17,7 +17,17 @@ from respd.store.database import FILE_NAME
 from respd.store.schema import APPLICATION_ID, STEPS
 
 # In these phases there is no cycle, and the estimator is given no samples.
-IDLE_PHASES = ("waiting", "fault", "paused", "stopped")
+IDLE_PHASES = (
+    "waiting",
+    "fault",
+    "paused",
+    "stopped",
+    "settle",
+    "draw_off",
+    "fill",
+    "drain",
+    "manual",
+)
 
 # Each page is a transaction of its own: a long one would keep the daemon's log from being emptied.
 _PAGE_ROWS = 2000
@@ -179,6 +189,9 @@ class Archive:
         query, name = f"SELECT min(respirometer) FROM {table} WHERE respirometer > ?", ""
         while name := self._value(query, name):
             yield name
+
+    def copy_to(self, path: Path) -> None:
+        self._connection.execute("VACUUM INTO ?", (str(path),))
 
     def _value(self, query: str, *arguments: object) -> Any:
         row = self._connection.execute(query, arguments).fetchone()

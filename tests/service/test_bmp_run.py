@@ -24,11 +24,6 @@ SUBSTRATES = {
 }
 
 
-@pytest.fixture(autouse=True)
-def few_idle_wakings(monkeypatch):
-    monkeypatch.setattr("respd.store.journal.SAMPLE_BATCH_S", HOUR_S)
-
-
 def fifteen_bottles(folder):
     channels, bottles, respirometers, simulation = {}, {}, {}, {}
     for index in range(15):
@@ -63,6 +58,7 @@ def fifteen_bottles(folder):
         "assays": {"bmp1": {"bottles": bottles}},
         "respirometers": respirometers,
         "simulation": simulation,
+        "storage": {"sample_batch_s": HOUR_S},
     }
     return config_from(EXAMPLE, folder, changes)
 

@@ -3,7 +3,7 @@
 import asyncio
 import math
 import sqlite3
-from contextlib import suppress
+from contextlib import closing, suppress
 from pathlib import Path
 
 import pytest
@@ -135,15 +135,16 @@ def test_an_output_in_the_wrong_state_is_noticed(tmp_path, fault):
     run_virtual(scenario())
 
 
-def test_a_pump_left_on_by_a_crash_is_stopped_even_if_the_database_is_ruined(tmp_path):
+def test_a_pump_left_on_by_a_crash_is_stopped_even_if_the_database_is_unusable(tmp_path):
     async def scenario():
         bench = Bench(config_from(REFILL, tmp_path))
         outputs = bench.rig.plants["cell"].outputs
         async with bench.running(crash=True):
             await bench.until(lambda: outputs.get("pump"), 20)
         assert outputs["pump"] == 1
-        (bench.config.data_dir / FILE_NAME).write_bytes(b"garbage" * 999)
-        with pytest.raises(RespdError, match="not a database"):
+        with closing(sqlite3.connect(bench.config.data_dir / FILE_NAME)) as database:
+            database.execute("PRAGMA user_version = 99")
+        with pytest.raises(RespdError, match="needs a newer respd"):
             await bench.running().__aenter__()
         assert outputs["pump"] == 0
 

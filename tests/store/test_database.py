@@ -33,7 +33,7 @@ def test_a_batch_is_stored_whole_or_not_at_all(tmp_path):
         with pytest.raises(sqlite3.IntegrityError):
             database.write(batch)
         assert database.records_after(0, 10) == []
-        assert database.last_sample_time_s(["r1"]) == 0
+        assert database.last_clock_s() == 0
         assert database.write(Batch([rate(1)]))[0]["seq"] == 1
 
 
@@ -54,7 +54,6 @@ def from_a_newer_respd(folder):
     [
         (from_a_newer_respd, "schema version 99"),
         (lambda folder: sql(folder, "CREATE TABLE recipes (name)"), "another program"),
-        (lambda folder: (folder / FILE_NAME).write_bytes(b"garbage" * 999), "not a database"),
     ],
 )
 def test_a_file_that_cannot_be_used_is_refused_and_left_alone(tmp_path, make, reason):

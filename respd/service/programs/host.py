@@ -14,6 +14,7 @@ from respd.service.offers import Offer
 from respd.service.programs.actions import Actions
 from respd.service.programs.performer import Performer
 from respd.service.station import Shared, Station
+from respd.service.supervision import supervise
 from respd.settings import programs as p
 from respd.tasks import race
 
@@ -51,6 +52,7 @@ class ProgramHost:
             lambda: runner.is_cycling and not self._errand.status,
         )
         self._autostart_key = f"autostarted/{station.respirometer.name}"
+        self._may_have_run = shared.journal.state_is_lost
         self._errand.recover({})
         self._main.recover(programs)
         runner.on_rest.append(self._on_rest)
@@ -75,7 +77,7 @@ class ProgramHost:
         return offers
 
     async def run(self) -> None:
-        await race(self._main.run(), self._errand.run())
+        await race(*(supervise(job.run, self._runner) for job in (self._main, self._errand)))
 
     def _on_rest(self, why: str) -> None:
         self._main.interrupt()
@@ -91,11 +93,12 @@ class ProgramHost:
         if is_cycling and self._programs and state.get(self._autostart_key) != run:
             self._shared.journal.set_state(self._autostart_key, run)
             name = next((name for name, p in self._programs.items() if p.autostart), None)
-            if name and not self._main.status:
+            if name and not self._main.status and not self._may_have_run:
                 try:
                     self._begin(name, None)
                 except CommandError as error:
                     self._main.alarm(f"{name} could not start: {error}")
+            self._may_have_run = False
 
     def _begin(self, name: str, command_id: CommandId | None) -> Plan:
         plan = self._planned(program := self._programs[name])

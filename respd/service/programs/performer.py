@@ -96,7 +96,8 @@ class Performer:
                 self.end("failed", f"the daemon restarted{cause}")
             else:
                 self._program = program
-                if program.after_restart == "wait" and not progress.is_paused:
+                must_wait = program.after_restart == "wait" or self._shared.journal.state_is_lost
+                if must_wait and not progress.is_paused:
                     self.pause("the daemon restarted", is_failure=True)
         self._show()
 

@@ -1,0 +1,130 @@
+"""Watches one respirometer for trouble that creeps up, and answers alarms as the config says."""
+
+import asyncio
+from collections.abc import Callable, Mapping
+
+from respd.control import symptoms
+from respd.control.commands import Command, CommandError
+from respd.physics.transfer import KLA_THETA
+from respd.records import Alarm, Finding, Record, event
+from respd.service.offers import Offer
+from respd.service.station import Shared, Station
+from respd.settings.alarms import AlarmSettings, Watch
+
+_ADVICE = {
+    "low_do": "Raise the aeration, or lower the load. Rates at this DO are limited by oxygen.",
+    "noisy_probe": "Clean the probe, keep bubbles off it, and check its cable and earthing.",
+    "frozen_probe": "Check the probe and its transmitter. Rates are flagged until it moves.",
+    "air_no_effect": "Check the air supply, its valve and the diffuser.",
+    "kla_falling": "Clean the diffuser, and check the air flow and the probe's membrane.",
+    "device_offline": "Check the device's power, its cable and its bus.",
+    "disk_low": "Free some space, or set storage.keep_samples_d.",
+    "backlog": "Check the broker and the network. The records wait on disk.",
+}
+# Slower polls cannot tell noise from the cycle itself.
+_SLOWEST_FOR_NOISE_S = 10.0
+_SURE_KLA = 0.1
+
+
+class Lookout:
+    def __init__(
+        self,
+        settings: AlarmSettings,
+        station: Station,
+        shared: Shared,
+        offers: Mapping[str, Offer],
+        node_complaints: Callable[[], dict[str, str]],
+    ) -> None:
+        rig = station.respirometer
+        self._settings, self._station, self._shared = settings, station, shared
+        self._offers, self._node_complaints = offers, node_complaints
+        self._delays = {
+            name: symptoms.Delay(alarm.delay_s)
+            for name, alarm in settings
+            if isinstance(alarm, Watch)
+            and alarm.enabled
+            and rig.name in (alarm.respirometers or [rig.name])
+        }
+        self._responses = {
+            name: symptoms.Delay(0.0 if isinstance(alarm, Watch) else alarm.delay_s)
+            for name, alarm in settings
+            if alarm.then != "report"
+        }
+        self._answered: set[str] = set()
+        self._due: asyncio.Queue[str] = asyncio.Queue()
+        channels = [*rig.settings.signals.values(), *station.dosing.outputs, *rig.accessories]
+        self._devices = sorted({channel.partition(".")[0] for channel in channels})
+        self._low = symptoms.LowOxygen(settings.low_do.below_mg_l)
+        self._noise = symptoms.Noise(settings.noisy_probe.above_mg_l)
+        self._stillness, self._air = symptoms.Stillness(), symptoms.AirEffect()
+        self._kla_key = f"best_kla/{rig.name}"
+        self._run, best = shared.journal.state.get(self._kla_key, (None, 0.0))
+        self._kla = symptoms.KlaLoss(settings.kla_falling.by_pct, best)
+        self._raised: set[str] = set()
+        station.reporter.sample_watchers.append(self._look)
+        if rig.settings.principle in ("lss", "lfs"):
+            station.reporter.finding_watchers.append(self._note_kla)
+
+    async def run(self) -> None:
+        while True:
+            name = await self._due.get()
+            then = getattr(self._settings, name).then
+            try:
+                if then not in self._offers:
+                    raise CommandError("wrong_mode", "cmd: there is no program")
+                await self._offers[then].run(Command(id=name, cmd=then))
+                outcome = "done"
+            except CommandError as error:
+                outcome = str(error).removeprefix("cmd: ")
+            message = f"{then} on account of {name}: {outcome}"
+            answered = event(self._shared.clock.now(), "alarm_answered", message, alarm=name)
+            self._station.reporter.report([answered])
+
+    def _look(self, now_s: float, sample: Record, is_cycling: bool) -> None:
+        silent, reporter = self._shared.hardware.silent, self._station.reporter
+        if (run := reporter.state["run"]) != self._run:
+            self._run, self._kla = run, symptoms.KlaLoss(self._settings.kla_falling.by_pct, 0.0)
+        offline = "; ".join(f"{name}: {silent[name]}" for name in self._devices if name in silent)
+        complaints = {"device_offline": offline, "kla_falling": self._kla.complaint}
+        complaints |= self._node_complaints()
+        if (do_mg_l := sample.get("do_mg_l")) is not None:
+            complaints |= self._oxygen_complaints(do_mg_l, sample, is_cycling)
+        for name, complaint in complaints.items():
+            message = self._delays[name](now_s, complaint) if name in self._delays else ""
+            if bool(message) != (name in self._raised):
+                self._raised ^= {name}
+                reporter.report([Alarm(now_s, name, bool(message), message, _ADVICE[name])])
+        self._station.runner.doubts = [*self._raised & {"frozen_probe"}]
+        if self._responses:
+            self._respond(now_s, {alarm["name"] for alarm in reporter.alarms})
+
+    def _oxygen_complaints(
+        self, do_mg_l: float, sample: Record, is_cycling: bool
+    ) -> dict[str, str]:
+        is_fast = self._station.respirometer.settings.poll_s <= _SLOWEST_FOR_NOISE_S
+        # A probe at rest or in settled sludge may rightly read nothing, or always the same.
+        is_measuring = is_cycling or sample["phase"] in ("fault", "waiting")
+        air = sample.get("air")
+        return {
+            "low_do": self._low(do_mg_l) * is_measuring,
+            "frozen_probe": self._stillness(do_mg_l) * is_measuring,
+            "noisy_probe": self._noise(do_mg_l) if is_fast else "",
+            "air_no_effect": "" if air is None else self._air(do_mg_l, bool(air)) * is_measuring,
+        }
+
+    def _respond(self, now_s: float, active: set[str]) -> None:
+        """Once for each time that an alarm is raised."""
+        self._answered &= active
+        for name, delay in self._responses.items():
+            if delay(now_s, name * (name in active)) and name not in self._answered:
+                self._answered.add(name)
+                self._due.put_nowait(name)
+
+    def _note_kla(self, finding: Finding) -> None:
+        fields, best = finding.fields, self._kla.best
+        if finding.type != "rate" or not (kla := fields.get("kla_per_h")):
+            return
+        if fields["quality"] != "bad" and (fields.get("kla_sd") or 0.0) < _SURE_KLA * kla:
+            self._kla.observe(kla * KLA_THETA ** (20 - fields.get("temperature_c", 20)))
+            if self._kla.best != best:
+                self._shared.journal.set_state(self._kla_key, [self._run, self._kla.best])

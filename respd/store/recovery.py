@@ -1,0 +1,105 @@
+"""Opens a database that may be damaged, missing or restored, without ever reusing a `seq`."""
+
+import json
+import os
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing, suppress
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+from respd.errors import RespdError
+from respd.store.database import FILE_NAME, DamagedError, Database
+
+PUBLISHED_SEQ = "mqtt/published_seq"
+MARK_NAME = "respd.seq"
+# The mark is not synced, so after a power cut it may be behind: by far less than this.
+SEQ_MARGIN = 100_000
+_MOST_SALVAGED = 100_000
+
+
+@dataclass(frozen=True)
+class Recovery:
+    message: str
+    # Whether volumes, programs' places and command ids may be missing or out of date.
+    state_is_lost: bool
+
+
+def mark_seq(folder: Path, seq: int) -> None:
+    """Note the latest `seq` beside the database. It is overwritten in place, so needs no room."""
+    with suppress(OSError):
+        mark = os.open(folder / MARK_NAME, os.O_WRONLY | os.O_CREAT, 0o644)
+        try:
+            os.write(mark, b"%20d\n" % seq)
+        finally:
+            os.close(mark)
+
+
+def open_database(folder: Path) -> tuple[Database, Recovery | None]:
+    try:
+        database = Database(folder)
+    except DamagedError as error:
+        return replace_database(folder, str(error))
+    if (marked := _marked_seq(folder)) <= database.last_seq():
+        return database, None
+    database.skip_to(marked + SEQ_MARGIN)
+    message = f"the database ends before record {marked}, so it was restored, replaced or deleted"
+    return database, Recovery(message, state_is_lost=True)
+
+
+def replace_database(folder: Path, cause: str) -> tuple[Database, Recovery]:
+    """Set the closed, damaged file aside, and begin a new one with what can be read of it."""
+    aside = folder / f"damaged-{datetime.now(UTC):%Y%m%dT%H%M%S.%fZ}.sqlite3"
+    try:
+        # The log goes first: beside a new file, it would be taken for that file's.
+        for suffix in ("-wal", "-shm", ""):
+            with suppress(FileNotFoundError):
+                (folder / f"{FILE_NAME}{suffix}").rename(f"{aside}{suffix}")
+    except OSError as error:
+        raise RespdError(f"{cause}, and cannot be set aside: {error.strerror}") from None
+    database = Database(folder)
+    is_whole = _salvage(aside, database)
+    database.skip_to(max(_marked_seq(folder), database.last_seq()) + SEQ_MARGIN)
+    return database, Recovery(f"{cause}; it is kept as {aside.name}", not is_whole)
+
+
+def _marked_seq(folder: Path) -> int:
+    try:
+        return int((folder / MARK_NAME).read_bytes())
+    except (OSError, ValueError):
+        return 0
+
+
+def _salvage(path: Path, database: Database) -> bool:
+    """Copy state, commands and unpublished records, and say if the first two were whole."""
+    try:
+        old = sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True)
+    except sqlite3.Error:
+        return False
+    with closing(old), database.connection as new:
+        try:
+            state = old.execute("SELECT key, value FROM state").fetchall()
+            known = {key: json.loads(value) for key, value in state}
+            new.executemany("INSERT OR REPLACE INTO state VALUES (?, ?)", state)
+        except (sqlite3.Error, ValueError, TypeError):
+            known = {}
+        query = "SELECT * FROM records WHERE seq >= ? ORDER BY seq DESC LIMIT ?"
+        records = _readable(old, query, known.get(PUBLISHED_SEQ, 0), _MOST_SALVAGED)
+        new.executemany("INSERT OR IGNORE INTO records VALUES (?, ?, ?, ?, ?)", records)
+        try:
+            commands = old.execute("SELECT * FROM commands").fetchall()
+            for *_, reply in commands:
+                json.loads(reply)
+            new.executemany("INSERT INTO commands VALUES (?, ?, ?, ?, ?)", commands)
+        except (sqlite3.Error, ValueError, TypeError):
+            return False
+    return bool(known)
+
+
+def _readable(old: sqlite3.Connection, query: str, *values: int) -> Iterator[tuple[Any, ...]]:
+    with suppress(sqlite3.Error, ValueError, TypeError):
+        for row in old.execute(query, values):
+            json.loads(row[-1])
+            yield row
