@@ -1,0 +1,1 @@
+"""Gathers the records of many nodes in PostgreSQL."""
