@@ -9,8 +9,12 @@ from typing import Annotated, Any, Literal
 import typer
 
 from respd.errors import InputError
+from respd.files.text import decimal_mark as decimal_mark
 
 ConfigArgument = Annotated[Path, typer.Argument(metavar="CONFIG", help="The TOML config file.")]
+FileArgument = Annotated[
+    Path, typer.Argument(metavar="FILE", help="A text table, a workbook or an instrument's export.")
+]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object per line.")]
 SetOption = Annotated[
     list[str] | None,
@@ -31,6 +35,14 @@ ColumnOption = Annotated[
         "another signal's, such as temperature=T1.",
     ),
 ]
+ChannelOption = Annotated[
+    str | None,
+    file_option(
+        "--channel",
+        "C",
+        "A channel of an instrument's export, as 2 or B4. Else the first with data.",
+    ),
+]
 UnitOption = Annotated[
     list[str] | None,
     file_option("--unit", "UNIT", "The main signal's unit, such as %air; or ROLE=UNIT."),
@@ -47,14 +59,9 @@ DecimalOption = Annotated[
     file_option("--decimal", "point|comma", "The decimal mark, where the file leaves it open."),
 ]
 DateOrderOption = Annotated[
-    Literal["dmy", "mdy"] | None,
-    file_option("--date-order", "dmy|mdy", "Day or month first, where the file leaves it open."),
+    Literal["dmy", "mdy", "ymd"] | None,
+    file_option("--date-order", "dmy|mdy|ymd", "The order, where the file leaves it open."),
 ]
-
-
-def decimal_mark(choice: str | None) -> str | None:
-    """The character that `--decimal` names, if it was given."""
-    return {"point": ".", "comma": ","}.get(choice or "")
 
 
 def parse_settings(assignments: Sequence[str] | None, option: str = "--set") -> dict[str, Any]:

@@ -3,16 +3,20 @@
 import math
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
 from respd.errors import InputError
+from respd.files.text import Note
 from respd.samples import Floats
 
 MISSING = frozenset(
     {"", "na", "n/a", "n.a.", "#n/a", "#nv", "nan", "null", "none", "-", "--", "---", "–", "—"}
 )
+# For a reading whose unit the file does not state, and which must not be assumed.
+UNSTATED = "?"
 _SWITCH_STATES = {
     **dict.fromkeys(("1", "true", "on", "yes", "wahr"), 1.0),
     **dict.fromkeys(("0", "false", "off", "no", "falsch"), 0.0),
@@ -63,6 +67,8 @@ class Column:
     lines: Sequence[int]
     # Gives the decimal mark, or raises if the file leaves it open.
     decimal_mark: Callable[["Column"], str]
+    # Each row's unit, where that changes within the column.
+    row_units: Sequence[str] = ()
 
     def error(self, row: int, reason: str) -> InputError:
         return InputError(
@@ -73,8 +79,20 @@ class Column:
     def texts(self) -> list[str]:
         return [cell.strip() for cell in self.cells]
 
+    def with_units(self, units: Sequence[str]) -> "Column":
+        """With a unit for each row. That of a row without a reading does not count."""
+        pairs = zip(units, self.cells, strict=True)
+        used = {unit for unit, cell in pairs if cell.strip().casefold() not in MISSING}
+        if len(used) > 1:
+            return replace(self, row_units=[unit if unit in used else min(used) for unit in units])
+        return replace(self, unit_cell=used.pop() if used else units[0])
+
     def numbers(self) -> Floats:
         """NaN where a cell is empty, says NA or is infinite."""
+        for row, unit in enumerate(self.row_units):
+            if unit != self.row_units[0] and self.cells[row].strip():
+                reason = f"is in {unit!r}, unlike the first row: give the column one unit"
+                raise self.error(row, reason)
         mark = self.decimal_mark(self)
         values = self._plain_numbers(mark)
         if values is None:
@@ -111,3 +129,40 @@ class Column:
         except ValueError:
             kind = "a number" if mark == "." else "a number with a decimal comma"
             raise self.error(row, f"is not {kind}; correct it, or leave the cell empty") from None
+
+
+def decimal_marks(
+    cells: Sequence[Sequence[str]], separator: str, chosen: str | None, note: Note
+) -> Callable[[Column], str]:
+    """Gives a column's decimal mark: what it proves itself, or else what the table's cells do."""
+
+    @cache
+    def table_mark() -> str | None:
+        return proven_decimal_mark("\n".join("\n".join(part) for part in cells))
+
+    def mark_of(column: Column) -> str:
+        text = "\n".join(column.cells)
+        # A workbook has no separator, and its numbers come with points.
+        if "," not in text and not (separator and "." in text):
+            return "."
+        mark = chosen or proven_decimal_mark(text) or table_mark()
+        mark = mark or _customary_mark(column, separator)
+        if mark == "," and not chosen:
+            note("numbers have decimal commas")
+        return mark
+
+    return mark_of
+
+
+def _customary_mark(column: Column, separator: str) -> str:
+    """For a column in which every mark could also separate thousands."""
+    with_comma = [row for row, cell in enumerate(column.cells) if "," in cell]
+    if not with_comma:
+        return "."
+    if separator == ";":
+        return ","
+    raise column.error(
+        with_comma[0],
+        "is not a plain number: if the comma is a decimal mark, give --decimal comma; "
+        "if it separates thousands, --decimal point",
+    )

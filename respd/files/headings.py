@@ -8,13 +8,17 @@ from dataclasses import dataclass
 from respd.physics.units import Unit, find_unit
 
 _SPELLINGS = {
-    "s": r"secs?|seconds?",
-    "min": r"mins|minutes?",
-    "h": r"hrs?|hours?",
-    "d": r"days?",
-    "mg/L": r"mg(o2)?(/|per)?l(-1)?(o2)?",
-    "µmol/L": r"[uμ]m|[uμ]mol(o2)?l(-1)?",
-    "%air": r"(%|pct|percent)(air|a\.?s|(air)?sat(ur(ation)?)?)|(air)?sat(uration)?(%|pct)",
+    "s": r"secs?|seconds?|sek|sekunden",
+    "min": r"mins|minutes?|minuten",
+    "h": r"hrs?|hours?|std|stunden",
+    "d": r"days?|tage",
+    "mg/L": r"mg(o2)?(/|per)?l(-1)?(o2|ppm)?",
+    "µmol/L": r"[uμ]m|[uμ]mol(o2)?/?l(-1)?",
+    "mmol/L": r"mmol(o2)?/?l(-1)?",
+    "hPa": r"hpambar",
+    "g/kg": r"g/1000g|ppt|psu|pmil|‰",
+    "%air": r"(%|pct|percent)(air|a\.?s|(air)?sat(ur(ation)?)?|lufts\S*)"
+    r"|(air)?sat(uration)?(%|pct)",
     "%O2": r"(pct|percent)o2",
     "%": r"pct|percent",
     "°C": r"celsius",
@@ -23,7 +27,13 @@ _SPELLINGS = {
 _BRACKETED = re.compile(r"(.*?)[(\[]([^()\[\]]*)[)\]]\s*")
 # Known to be a unit, but it fits no signal: it may be of air saturation or of oxygen.
 _PERCENT = Unit("%", "%")
-_MILLISECOND = Unit("ms", "s", 1e-3)
+_ONLY_IN_FILES = {"%": _PERCENT, "ms": Unit("ms", "s", 1e-3), "g/kg": Unit("g/kg", "g/kg")}
+# What a degree or micro sign becomes when a file is saved in the wrong encoding.
+_DAMAGED = (
+    (re.compile("Â(?=[°µ])"), ""),
+    (re.compile("(ï¿½|[\ufffd?'¡ø∞])(?=[CF]\\b)"), "°"),
+    (re.compile("(ï¿½|[\ufffd?])(?=mol|M\\b|g/)"), "µ"),
+)
 
 
 def words(text: str) -> list[str]:
@@ -33,13 +43,15 @@ def words(text: str) -> list[str]:
 
 def written_unit(text: str) -> Unit | None:
     """A unit as people write it in headings."""
+    for damage, repair in _DAMAGED:
+        text = damage.sub(repair, text)
     spelling = re.sub(r"[\s()\[\]_^·]", "", unicodedata.normalize("NFKC", text).casefold())
     spelling = spelling.replace("−", "-").rstrip(".")
     known = (name for name, pattern in _SPELLINGS.items() if re.fullmatch(pattern, spelling))
     name = next(known, spelling)
     if name in ("", "-"):
         return None
-    return {"%": _PERCENT, "ms": _MILLISECOND}.get(name) or find_unit(name)
+    return _ONLY_IN_FILES.get(name) or find_unit(name)
 
 
 @dataclass(frozen=True)
@@ -54,6 +66,9 @@ def split_heading(heading: str, unit_cell: str, standards: Collection[str]) -> H
     stated = unit_cell.strip("()[]- ")
     if bracketed := _BRACKETED.fullmatch(heading):
         return Heading(words(bracketed[1]), bracketed[2].strip("- ") or stated)
+    name, _, ending = heading.partition("/")
+    if (unit := written_unit(ending)) and unit.standard in standards and len(words(name)) == 1:
+        return Heading(words(name), unit.name)
     parts = words(heading)
     for start in range(1, len(parts)):
         for joint in ("/", ""):
@@ -61,3 +76,8 @@ def split_heading(heading: str, unit_cell: str, standards: Collection[str]) -> H
             if (unit := written_unit(ending)) and unit.standard in (*standards, "%"):
                 return Heading(parts[:start], unit.name)
     return Heading(parts, stated)
+
+
+def is_unit_heading(heading: str) -> bool:
+    """Whether a column so headed gives the unit of the one before it, as `Unit` or `O2_Unit`."""
+    return bool({"unit", "units", "einheit", "unité", "unidad"}.intersection(words(heading)[-1:]))

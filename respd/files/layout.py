@@ -1,59 +1,62 @@
-"""Finds the table in a text: its separator, its header, and the rows that hold data."""
+"""Finds the table in a grid: its header, and the rows that hold data."""
 
-import csv
-import io
-import re
 from collections import Counter
+from collections.abc import Container
 from dataclasses import dataclass
 
 from respd.errors import InputError
-from respd.files.column import MISSING
-from respd.files.headings import written_unit
-from respd.files.text import Note
+from respd.files.grid import SAMPLE_ROWS, Grid, Row, is_text, is_value, middle
+from respd.files.headings import split_heading, written_unit
+from respd.files.text import LIMIT_BYTES, Note, too_large
 
-# In this order, because a comma may also be a decimal mark.
-SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
-
-_VALUE = re.compile(r"\s*'?[+\-−]?[.,]?\d[\d\s.,:/+\-TZeEAPMapmUC']*")
-# A line of figures inside a quoted cell.
-_SWALLOWED_ROW = re.compile(r"\n\d[\d.:TZ -]*[,;\t|] *-?\d")
-_SAMPLE_ROWS = 50
-
-Row = list[str]
+_QUANTITIES = ("mg/L", "%air", "%O2", "hPa", "°C", "s")
 
 
 @dataclass(frozen=True)
 class Layout:
-    separator: str
     headings: Row
     units: Row
     # Each as long as `headings`.
     rows: list[Row]
     lines: list[int]
+    # Headers further down that change a unit, by their line.
+    later_headings: dict[int, Row]
 
 
-def find_layout(text: str, source: str, note: Note) -> Layout:
-    separator = _separator(text)
-    rows, lines = _split(text, separator, source)
+def find_layout(grid: Grid, note: Note) -> Layout:
+    source, rows, lines = grid.source, grid.rows, grid.lines
     if len(rows) < 2:
         raise InputError(f"{source}: {'has no rows of data' if rows else 'the file is empty'}")
     header, has_units = _find_header(rows, lines, source)
-    headings = [cell.strip() for cell in rows[header]]
-    headings[0] = headings[0].lstrip("# ")
+    headings = _headings(rows[header])
     start = header + 1 + has_units
-    if separator != ",":
-        note(f"columns are separated by {SEPARATORS[separator]}")
     if header:
         note(f"the header is on line {lines[header]}: skipped {count(header, 'line')} above it")
     units = rows[header + 1] if has_units else []
-    rows, lines = _data_rows(rows[start:], lines[start:], rows[header:start], note)
-    if not text.endswith("\n") and _is_cut_off(rows):
-        note(f"skipped line {lines.pop()}, which looks cut off")
-        rows.pop()
+    later = {
+        lines[index]: _headings(rows[index])
+        for index in range(start, len(rows))
+        if rows[index][0] == rows[header][0] and not has_units
+        if _names(rows[index]) == _names(rows[header])
+    }
+    rows, lines = _data_rows(rows[start:], lines[start:], rows[header:start], later, note)
+    drop_cut_off(grid, rows, lines, note)
     if not rows:
         raise InputError(f"{source}: has no rows of data")
-    width = _square(rows, lines, len(headings), separator, source, note)
-    return Layout(separator, _padded(headings, width), _padded(units, width), rows, lines)
+    width = _square(rows, lines, len(headings), grid.separator, source, note)
+    return Layout(_padded(headings, width), _padded(units, width), rows, lines, later)
+
+
+def _headings(row: Row) -> Row:
+    return [row[0].strip().lstrip("# "), *(cell.strip() for cell in row[1:])]
+
+
+def _names(row: Row) -> list[list[str]]:
+    return [split_heading(cell, "", _QUANTITIES).name for cell in _headings(row)]
+
+
+def stated_unit(heading: str) -> str:
+    return split_heading(heading, "", _QUANTITIES).unit
 
 
 def count(number: int, noun: str) -> str:
@@ -64,72 +67,32 @@ def _padded(row: Row, width: int) -> Row:
     return (row + [""] * width)[:width]
 
 
-def _middle(length: int) -> slice:
-    """Rows well clear of titles and footers."""
-    return slice(length // 2, length // 2 + _SAMPLE_ROWS)
-
-
-def _separator(text: str) -> str:
-    lines = [line for line in text.split("\n") if line.strip()]
-    sample = [re.sub('"[^"]*"', "x", line).strip() for line in lines[_middle(len(lines))]]
-    shares = {mark: sum(mark in line for line in sample) for mark in SEPARATORS}
-    usual = (mark for mark, share in shares.items() if share >= len(sample) / 2 > 0)
-    return next(usual, "\t" if "\t" in text else ",")
-
-
-def _split(text: str, separator: str, source: str) -> tuple[list[Row], list[int]]:
-    """The rows that are not blank, and the line that each starts on."""
-    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
-    rows, lines, line = [], [], 1
-    try:
-        for row in reader:
-            if reader.line_num > line and _SWALLOWED_ROW.search("\0".join(row)):
-                raise csv.Error
-            if "".join(row).strip():
-                rows.append(row)
-                lines.append(line)
-            line = reader.line_num + 1
-    except csv.Error:
-        raise InputError(
-            f"{source}, line {line}: a cell does not end; is a quotation mark left open?"
-        ) from None
-    return rows, lines
-
-
-def _is_value(cell: str) -> bool:
-    return _VALUE.fullmatch(cell) is not None
-
-
-def _is_text(cell: str) -> bool:
-    return cell.strip().casefold() not in MISSING and not _is_value(cell)
-
-
 def _is_unit_row(row: Row) -> bool:
-    cells = [cell for cell in row if _is_text(cell)]
+    cells = [cell for cell in row if is_text(cell)]
     known = sum(bool(written_unit(cell)) or cell.strip()[0] in "([" for cell in cells)
-    return known >= len(cells) / 2 > 0 and not any(map(_is_value, row))
+    return known >= len(cells) / 2 > 0 and not any(map(is_value, row))
 
 
 def _find_header(rows: list[Row], lines: list[int], source: str) -> tuple[int, bool]:
     """The header is the row above the data that names the most of its columns."""
-    sample = rows[_middle(len(rows))]
-    values = Counter(place for row in sample for place, cell in enumerate(row) if _is_value(cell))
-    texts = Counter(place for row in sample for place, cell in enumerate(row) if _is_text(cell))
+    sample = rows[middle(len(rows))]
+    values = Counter(place for row in sample for place, cell in enumerate(row) if is_value(cell))
+    texts = Counter(place for row in sample for place, cell in enumerate(row) if is_text(cell))
     numeric = [place for place in values if values[place] >= texts[place]]
     if not numeric:
         return 0, False
 
     def is_data(row: Row) -> bool:
         cells = [row[place] for place in numeric if place < len(row)]
-        return sum(map(_is_value, cells)) >= min(2, len(numeric)) and not any(map(_is_text, cells))
+        return sum(map(is_value, cells)) >= min(2, len(numeric)) and not any(map(is_text, cells))
 
     def fit(index: int) -> tuple[int, int, int]:
         cells = [cell for place, cell in enumerate(rows[index]) if place in values + texts]
-        return sum(bool(cell.strip()) for cell in cells), sum(map(_is_text, cells)), index
+        return sum(bool(cell.strip()) for cell in cells), sum(map(is_text, cells)), index
 
     first = next((index for index, row in enumerate(rows) if is_data(row)), 1)
     # Columns may be named by numbers, so that the first row passes for data.
-    above = [index for index in range(first or 1) if any(map(_is_text, rows[index]))]
+    above = [index for index in range(first or 1) if any(map(is_text, rows[index]))]
     if not above:
         raise InputError(
             f"{source}, line {lines[0]}: there is no header; "
@@ -142,16 +105,18 @@ def _find_header(rows: list[Row], lines: list[int], source: str) -> tuple[int, b
 
 
 def _data_rows(
-    rows: list[Row], lines: list[int], header_rows: list[Row], note: Note
+    rows: list[Row], lines: list[int], header_rows: list[Row], later: Container[int], note: Note
 ) -> tuple[list[Row], list[int]]:
     """Without comments, repeats of the header, and closing lines that hold only words."""
     end = len(rows)
-    while end > 1 and _is_text(rows[end - 1][0]) and not "".join(rows[end - 1][1:]).strip():
+    while end > 1 and is_text(rows[end - 1][0]) and not "".join(rows[end - 1][1:]).strip():
         end -= 1
     kept = [
         index
         for index, row in enumerate(rows[:end])
-        if row not in header_rows and not (row[0][:1] == "#" and not row[0][1:2].isalnum())
+        if row not in header_rows
+        and lines[index] not in later
+        and not (row[0][:1] == "#" and not row[0][1:2].isalnum())
     ]
     if len(kept) < len(rows):
         first = lines[min(set(range(len(rows))).difference(kept))]
@@ -162,15 +127,21 @@ def _data_rows(
     return [rows[index] for index in kept], [lines[index] for index in kept]
 
 
+def drop_cut_off(grid: Grid, rows: list[Row], lines: list[int], note: Note) -> None:
+    if not grid.ended and lines[-1:] == grid.lines[-1:] and _is_cut_off(rows):
+        note(f"skipped line {lines.pop()}, which looks cut off")
+        rows.pop()
+
+
 def _is_cut_off(rows: list[Row]) -> bool:
     """Whether a last line that has no line end is shorter than every one of those before it."""
-    before = rows[-_SAMPLE_ROWS - 1 : -1]
+    before = rows[-SAMPLE_ROWS - 1 : -1]
     if not before:
         return False
     if len(rows[-1]) < min(map(len, before)):
         return True
     # In a short table, a short last cell is too likely to be chance.
-    return len(before) == _SAMPLE_ROWS and len(rows[-1][-1]) < min(len(row[-1]) for row in before)
+    return len(before) == SAMPLE_ROWS and len(rows[-1][-1]) < min(len(row[-1]) for row in before)
 
 
 def _square(
@@ -181,6 +152,8 @@ def _square(
     # Some loggers leave their last columns unnamed. But between commas, spare cells are more likely
     # split decimals, and a single spare cell may be a row number that shifts every name.
     width = usual if separator != "," and usual > named + 1 else named
+    if width * len(rows) > LIMIT_BYTES:
+        raise too_large(source, "with its empty cells, the table is over")
     short = []
     for index, row in enumerate(rows):
         if len(row) != width:

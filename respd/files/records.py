@@ -6,20 +6,22 @@ from pathlib import Path
 from respd.errors import InputError
 from respd.files.column import Column
 from respd.files.table import Table
-from respd.files.text import Note, read_text
+from respd.files.text import ZIP_MARK, Note, as_text, read_bytes
+from respd.files.workbook import split_sheet_name
 
 
 def read_rates(path: Path, note: Note) -> Table | None:
     """None for a file that does not hold JSON lines. A record delivered twice counts once."""
-    text = read_text(path, note)
+    content = read_bytes(split_sheet_name(path)[0])
+    text = "" if content.startswith(ZIP_MARK) else as_text(content, path, note)
     if not text.lstrip().startswith("{"):
         return None
     rates, seen = {}, set()
-    for line, content in enumerate(text.split("\n"), 1):
-        if not content.strip():
+    for line, entry in enumerate(text.split("\n"), 1):
+        if not entry.strip():
             continue
         try:
-            record = dict(json.loads(content))
+            record = dict(json.loads(entry))
         except (ValueError, TypeError, RecursionError):
             raise InputError(f"{path}, line {line}: is not a JSON record") from None
         identity = str((record.get("node"), record["seq"]) if "seq" in record else line)

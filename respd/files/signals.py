@@ -1,18 +1,20 @@
 """Finds a signal's column in a table, and brings its readings to respd's unit."""
 
 import re
-from collections.abc import Callable, Collection
+from collections.abc import Collection
+from dataclasses import replace
 
 import numpy as np
 
 from respd.errors import InputError
-from respd.files.column import Column
+from respd.files.column import UNSTATED, Column
 from respd.files.headings import Heading, split_heading, words, written_unit
 from respd.files.layout import count
+from respd.files.oxygen import OXYGEN_UNITS, Rows, Water, convert_oxygen, usual_standard
 from respd.files.table import Table, listed
 from respd.files.text import Note
-from respd.physics.units import PERCENT_AIR, PERCENT_O2, Unit, parse_unit, saturation_fraction
-from respd.principles import DISSOLVED_OXYGEN, Input, Output
+from respd.physics.units import PERCENT_AIR, Unit, parse_unit
+from respd.principles import Input, Output
 from respd.samples import Floats
 
 _OTHER_NAMES = {
@@ -21,18 +23,19 @@ _OTHER_NAMES = {
     "barometer": {"baro"},
     "air": {"aeration", "aerator"},
 }
-_SATURATION = (PERCENT_AIR, PERCENT_O2)
 # A gas in ppm may be in per cent too, and that can only be by volume.
 _PERCENT_BY_VOLUME = re.compile(r"(vol[. -]*)?(%|pct|percent) ?(vol\.?|v/v)?", re.IGNORECASE)
+
+
+def is_dissolved_oxygen(signal: Input | Output) -> bool:
+    return isinstance(signal, Input) and signal.column.startswith("do_")
 
 
 def _standards(signal: Input | Output) -> tuple[str, ...]:
     """The units that a signal can be converted from."""
     if isinstance(signal, Output):
         return ()
-    if signal.column == DISSOLVED_OXYGEN.column:
-        return (signal.unit, "ppm", *_SATURATION)
-    return (signal.unit,)
+    return OXYGEN_UNITS if is_dissolved_oxygen(signal) else (signal.unit,)
 
 
 def _is_gas_percent(unit: str, signal: Input | Output) -> bool:
@@ -66,6 +69,11 @@ def find_column(
         for column, parts in fitting.items()
         if "_".join(parts) in names or (required and names.intersection(parts))
     ]
+    if len({tuple(fitting[column]) for column in found}) == 1 and isinstance(signal, Input):
+        # Meters log one reading in several units.
+        units = {column: written_unit(free[column].unit) for column in found}
+        own = [column for column, unit in units.items() if unit and unit.standard == signal.unit]
+        found = own if own and all(units.values()) else found
     if len(found) > 1 or (required and not found):
         choice = f", or choose from {listed(found or list(free))} with --column {role}=NAME"
         otherwise = signal.otherwise if isinstance(signal, Input) and not found else ""
@@ -81,17 +89,27 @@ def read_input(
     role: str,
     signal: Input,
     chosen_unit: str | None,
-    saturation_mg_l: Callable[[], Floats],
+    water: Water,
     note: Note,
 ) -> Floats:
     """The readings in the signal's own unit, with NaN for those that are missing or impossible."""
-    unit = _unit(column, role, signal, chosen_unit, note)
-    values = column.numbers() * unit.factor + unit.offset
-    if unit.standard in _SATURATION and signal.unit not in _SATURATION:
-        values = values * saturation_fraction(1, unit.standard) * saturation_mg_l()
+    units = column_units(column, role, signal, chosen_unit, note)
+    numbers = replace(column, row_units=()).numbers()
+    parts = [(unit, rows, numbers * unit.factor + unit.offset) for unit, rows in units]
+    values = np.full(len(numbers), np.nan)
+    unit = parts[0][0]
+    if is_dissolved_oxygen(signal):
+        # First to one unit as the instrument would have done it, so that no step is left.
+        logged = usual_standard(units)
+        for part, rows, readings in parts:
+            values[rows] = convert_oxygen(readings, part.standard, logged, water.as_logged())[rows]
+        values = convert_oxygen(values, logged, signal.unit, water)
+    else:
+        for _, rows, readings in parts:
+            values[rows] = readings[rows]
     present = int(np.count_nonzero(~np.isnan(values)))
     if signal.required and not present:
-        raise InputError(f"{column.source}: the column {column.heading!r} holds no readings")
+        raise InputError(f"{column.source}: no valid data: {column.heading!r} holds no readings")
     impossible = np.flatnonzero((values < signal.low) | (values > signal.high))
     possible = f"{signal.low:g} to {signal.high:.12g} {signal.unit}".rstrip()
     if impossible.size > present / 2:
@@ -113,6 +131,23 @@ def read_input(
     return values
 
 
+def column_units(
+    column: Column, role: str, signal: Input, chosen: str | None, note: Note
+) -> list[tuple[Unit, Rows]]:
+    """Each unit of a column, with its rows."""
+    if not column.row_units:
+        return [(_unit(column, role, signal, chosen, note), np.full(len(column.cells), True))]
+    names, units = np.array(column.row_units), []
+    for name in dict.fromkeys(column.row_units):
+        # Rows that say what they are in are believed.
+        known = (unit := written_unit(name)) and unit.name != "%"
+        stated = name if known else chosen or name or UNSTATED
+        units.append((_unit(column, role, signal, stated, lambda _: None), names == name))
+    shares = (f"{count(int(rows.sum()), 'row')} in {unit.name}" for unit, rows in units)
+    note(f"the unit of {column.heading!r} changes, so it is converted: {', '.join(shares)}")
+    return units
+
+
 def _unit(column: Column, role: str, signal: Input, chosen: str | None, note: Note) -> Unit:
     name = chosen or _heading(column, signal).unit
     # Per cent of what is no question under the signal's own name.
@@ -125,6 +160,9 @@ def _unit(column: Column, role: str, signal: Input, chosen: str | None, note: No
             note(f"{role} is {column.heading!r}, assumed to be in {signal.unit} (see --unit)")
         return Unit(signal.unit, signal.unit)
     place = f"{column.source}, column {column.heading!r}"
+    if name == UNSTATED:
+        examples = ", such as --unit %air, %O2 or mg/L" * is_dissolved_oxygen(signal)
+        raise InputError(f"{place}: the file states no unit; give --unit {role}=UNIT{examples}")
     try:
         unit = written_unit(name)
         unit = unit if unit and unit.name != "%" else parse_unit(unit.name if unit else name)
@@ -134,6 +172,6 @@ def _unit(column: Column, role: str, signal: Input, chosen: str | None, note: No
         raise InputError(
             f"{place}: {unit.name} cannot be converted to {signal.unit}; give --unit {role}=UNIT"
         )
-    if column.heading != signal.column or unit.name != signal.unit:
+    if column.heading not in (signal.column, role.title()) or unit.name != signal.unit:
         note(f"{role} is {column.heading!r}, in {unit.name}")
     return unit

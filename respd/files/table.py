@@ -1,21 +1,30 @@
-"""A text file as named columns. Every command that reads a file starts here."""
+"""A file as named columns. Every command that reads a file starts here."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache
 from pathlib import Path
 
 from respd.errors import InputError
-from respd.files.column import Column, proven_decimal_mark
+from respd.files.column import Column
+from respd.files.grid import SEPARATORS, split_text, usual_separator
 from respd.files.headings import words
-from respd.files.layout import Layout, find_layout
-from respd.files.text import Note, read_text
+from respd.files.plain import plain_columns
+from respd.files.text import ZIP_MARK, Note, as_text, read_bytes
+from respd.files.vendors import export_separator, find_export
+from respd.files.vendors.export import Export
+from respd.files.workbook import read_sheet, split_sheet_name
 
 
 @dataclass(frozen=True)
 class Table:
     source: str
     columns: Sequence[Column]
+    # The rest is for one channel of an instrument's export, whose columns have respd's names.
+    export: Export | None = None
+    # The instrument's own count of time, beside the clock in the first column.
+    elapsed: Column | None = None
+    # The export's columns under their own headings, which are used only if asked for.
+    originals: Callable[[], Sequence[Column]] = tuple
 
     def find(self, name: str) -> Column | None:
         """The column so named. Letter case and punctuation matter only to tell two apart."""
@@ -26,52 +35,46 @@ class Table:
         return found[0] if found else None
 
     def column(self, name: str) -> Column:
-        if column := self.find(name):
+        if column := self.find(name) or Table(self.source, self.originals()).find(name):
             return column
-        raise InputError(
-            f"{self.source}: no column is named {name!r}; it has {listed(self.columns)}"
-        )
+        choices = listed(self.originals() or self.columns)
+        channels = f"the channels {self.export.names()} and " if self.export else ""
+        raise InputError(f"{self.source}: no column is named {name!r}; it has {channels}{choices}")
 
 
 def listed(columns: Sequence[Column]) -> str:
     return ", ".join(repr(column.heading[:40]) for column in columns if column.heading)
 
 
-def read_table(path: Path, note: Note, decimal_mark: str | None = None) -> Table:
-    """`decimal_mark` is `.` or `,`, and is needed only where the file leaves it open."""
-    source = str(path)
-    layout = find_layout(read_text(path, note), source, note)
-    cells = list(zip(*layout.rows, strict=True))
+def read_table(
+    path: Path, note: Note, decimal_mark: str | None = None, channel: str | None = None
+) -> Table:
+    """`decimal_mark` is `.` or `,`, and is needed only where the file leaves it open.
 
-    @cache
-    def table_mark() -> str | None:
-        return proven_decimal_mark("\n".join("\n".join(column) for column in cells))
-
-    def mark_of(column: Column) -> str:
-        if decimal_mark:
-            return decimal_mark
-        text = "\n".join(column.cells)
-        if not has_commas or not ("," in text or "." in text):
-            return "."
-        mark = proven_decimal_mark(text) or table_mark() or _customary_mark(column, layout)
-        if mark == ",":
-            note("numbers have decimal commas")
-        return mark
-
-    has_commas = any("," in "".join(column) for column in cells)
-    parts = zip(layout.headings, layout.units, cells, strict=True)
-    return Table(source, [Column(source, *part, layout.lines, mark_of) for part in parts])
+    Of an instrument's export this is one channel: `channel`, or else the first with readings.
+    """
+    content = read_file(path, note, decimal_mark)
+    return content if isinstance(content, Table) else channel_table(content, channel)
 
 
-def _customary_mark(column: Column, layout: Layout) -> str:
-    """For a column in which every mark could also separate thousands."""
-    with_comma = [row for row, cell in enumerate(column.cells) if "," in cell]
-    if not with_comma:
-        return "."
-    if layout.separator == ";":
-        return ","
-    raise column.error(
-        with_comma[0],
-        "is not a plain number: if the comma is a decimal mark, give --decimal comma; "
-        "if it separates thousands, --decimal point",
-    )
+def channel_table(export: Export, name: str | None) -> Table:
+    channel = export.channel(name)
+    return Table(export.source, channel.columns, export, channel.elapsed, channel.originals)
+
+
+def read_file(path: Path, note: Note, decimal_mark: str | None = None) -> Table | Export:
+    file, sheet = split_sheet_name(path)
+    content = read_bytes(file)
+    if content.startswith(ZIP_MARK):
+        grid = read_sheet(content, file, sheet, note)
+    elif sheet:
+        raise InputError(f"{file}: is not a workbook, so it has no sheet {sheet!r}")
+    else:
+        text = as_text(content, file, note)
+        grid = split_text(text, export_separator(text) or usual_separator(text), str(file))
+    grid = grid.unwrapped()
+    if grid.separator not in ("", ","):
+        note(f"columns are separated by {SEPARATORS[grid.separator]}")
+    if export := find_export(grid, decimal_mark, note):
+        return export
+    return Table(grid.source, plain_columns(grid, decimal_mark, note))

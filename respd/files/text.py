@@ -10,6 +10,10 @@ from respd.errors import InputError
 # Told whatever was detected, assumed or skipped.
 Note = Callable[[str], None]
 
+# Over a month of readings once a second. Reading takes about twenty times a file's size in memory.
+LIMIT_BYTES = 128_000_000
+ZIP_MARK = b"PK\x03\x04"
+
 # UTF-32 comes first: its little-endian mark begins with that of UTF-16.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -18,8 +22,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _CONTAINERS = {
-    b"PK\x03\x04": "a spreadsheet workbook or a zip archive",
-    b"\xd0\xcf\x11\xe0": "a spreadsheet workbook",
+    ZIP_MARK: "a spreadsheet workbook or a zip archive",
+    b"\xd0\xcf\x11\xe0": "an old or password-protected workbook",
     b"\x1f\x8b": "a compressed file",
     b"%PDF": "a PDF document",
 }
@@ -27,12 +31,35 @@ _CONTROL = re.compile("[\x00-\x08\x0e-\x19]")
 _SNIFF = 4096
 
 
-def read_text(path: Path, note: Note) -> str:
-    """The file's text, with `\\n` for every kind of line end."""
+def too_large(source: object, what: str) -> InputError:
+    return InputError(
+        f"{source}: {what} the limit of {LIMIT_BYTES // 10**6} MB; "
+        "split it, or leave out the columns that are not needed"
+    )
+
+
+def read_bytes(path: Path) -> bytes:
     try:
-        content = path.read_bytes()
+        size = path.stat().st_size
+        content = bytearray()
+        with path.open("rb") as stream:
+            # A pipe has no size, so it is measured as it is read.
+            while size <= LIMIT_BYTES and (chunk := stream.read(2**20)):
+                content += chunk
+                size = len(content)
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+    if size > LIMIT_BYTES:
+        raise too_large(path, "the file is over")
+    return bytes(content)
+
+
+def read_text(path: Path, note: Note) -> str:
+    return as_text(read_bytes(path), path, note)
+
+
+def as_text(content: bytes, path: Path, note: Note) -> str:
+    """The file's text, with `\\n` for every kind of line end."""
     for signature, kind in _CONTAINERS.items():
         if content.startswith(signature):
             raise InputError(f"{path}: this is {kind}, not text; save the table as CSV")
@@ -57,3 +84,8 @@ def _decode(content: bytes, source: str, note: Note) -> str:
         # Digits are the same in every code page, so a wrong choice can only spoil names.
         note(f"{source} is not UTF-8: assuming Windows-1252")
         return content.decode("cp1252", errors="replace")
+
+
+def decimal_mark(choice: str | None) -> str | None:
+    """The character that `--decimal` names, if it was given."""
+    return {"point": ".", "comma": ","}.get(choice or "")

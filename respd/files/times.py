@@ -1,25 +1,39 @@
 """A table's time axis, from numbers, timestamps or clock times."""
 
-import re
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from datetime import UTC, datetime
 
 import numpy as np
 
 from respd.errors import InputError
 from respd.files.column import MISSING, Column
 from respd.files.headings import split_heading, words, written_unit
+from respd.files.stamps import is_clock, is_stamp, read_stamps
 from respd.files.table import Table, listed
 from respd.files.text import Note
 from respd.samples import Floats
 
-_NAMES = {"time", "t", "timestamp", "datetime", "elapsed", "logtime", "zeit", "temps", "tiempo"}
+_NAMES = {
+    "time",
+    "t",
+    "timestamp",
+    "datetime",
+    "elapsed",
+    "logtime",
+    "zeit",
+    "temps",
+    "tiempo",
+    "uhrzeit",
+}
 # `Run time` is the time axis, but `Fill time` is not.
 _QUALIFIERS = {"date", "stamp", "run", "log", "relative", "local", "utc", "since", "start", "in"}
-_CLOCK = re.compile(r"(\d+):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?\s*([ap]m)?", re.IGNORECASE)
-_DATED = re.compile(r"(\d{1,4})[./-](\d{1,2})[./-](\d{1,4})(?:[\sT,]+(.+))?")
-_DAY_S = 86400
+_DATE_NAMES = ("date", "datum", "fecha")
+# A spreadsheet counts days from 1900. These are 1954 and 2119.
+_SERIAL_DAYS = (20000, 80000)
+_HOUR_S = 3600
+# Between an instrument's count of time and its clock: for rounding, and for drift.
+_SLACK_S = 2
+_DRIFT = 2e-4
 
 
 @dataclass(frozen=True)
@@ -40,20 +54,11 @@ def read_times(
     table: Table, name: str | None, unit: str | None, date_order: str | None, note: Note
 ) -> TimeAxis:
     column = table.column(name) if name else find_time_column(table)
-    cells = (cell.strip() for cell in column.cells)
-    first = next((cell for cell in cells if cell.casefold() not in MISSING), None)
-    if first is None:
-        raise InputError(f"{table.source}: the time column {column.heading!r} is empty")
-    if ":" in first or _DATED.fullmatch(first) or re.match(r"\d{8}T", first):
-        if _CLOCK.fullmatch(first) and (dates := table.find("date")) and dates is not column:
-            pairs = zip(dates.texts(), column.texts(), strict=True)
-            column = replace(column, cells=[clock and f"{day} {clock}" for day, clock in pairs])
-        time_s = _stamps(column, date_order, note)
-        note(f"time_s counts from the first row, {first}")
-        axis = TimeAxis(column, np.round(time_s - time_s[~np.isnan(time_s)][0], 6), 1)
+    if table.elapsed and column is table.columns[0]:
+        axis = _instrument_axis(column, table.elapsed, date_order, note)
     else:
-        unit_s = _unit_s(column, unit, note)
-        axis = TimeAxis(column, np.round(column.numbers() * unit_s, 6), unit_s)
+        axis = _axis(_with_dates(column, table), unit, date_order, note)
+    column = axis.column
     rows = np.flatnonzero(~np.isnan(axis.time_s))
     if not rows.size:
         raise InputError(f"{table.source}: the time column {column.heading!r} is empty")
@@ -65,6 +70,78 @@ def read_times(
             "time must not run backwards; sort the rows, or split the file there",
         )
     return axis
+
+
+def _first(column: Column) -> str:
+    cells = (cell.strip() for cell in column.cells)
+    return next((cell for cell in cells if cell.casefold() not in MISSING), "")
+
+
+def _with_dates(column: Column, table: Table) -> Column:
+    dates = next(filter(None, map(table.find, _DATE_NAMES)), column)
+    if dates is column or not is_clock(_first(column)):
+        return column
+    pairs = zip(dates.texts(), column.texts(), strict=True)
+    return replace(column, cells=[clock and f"{day} {clock}" for day, clock in pairs])
+
+
+def _axis(column: Column, unit: str | None, date_order: str | None, note: Note) -> TimeAxis:
+    if is_stamp(first := _first(column)):
+        time_s = read_stamps(column, date_order, note)
+        note(f"time_s counts from the first row, {first}")
+        return TimeAxis(column, _from_start(time_s), 1)
+    unit_s = _unit_s(column, unit, note) if first else 1
+    return TimeAxis(column, np.round(column.numbers() * unit_s, 6), unit_s)
+
+
+def _from_start(time_s: Floats) -> Floats:
+    return np.round(time_s - float(time_s[np.argmax(~np.isnan(time_s))]), 6)
+
+
+def _instrument_axis(
+    clock: Column, elapsed: Column, date_order: str | None, note: Note
+) -> TimeAxis:
+    """The instrument's count is finer and knows no summer time, but may restart or run fast."""
+    counted = _axis(elapsed, None, None, lambda _: None)
+    counted_s = _from_start(counted.time_s)
+    readings = []
+    for order in [date_order] if date_order else ["dmy", "mdy", "ymd"]:
+        with suppress(InputError):
+            readings.append(_from_start(read_stamps(clock, order, lambda _: None)))
+        if readings and _agree(readings[-1], counted_s):
+            # Hundredths of a minute would only make a steady clock's steps uneven.
+            is_coarse = np.allclose(counted_s / 0.6, np.round(counted_s / 0.6), rtol=0, atol=1e-3)
+            is_steady = np.all(np.diff(readings[-1]) > 0)
+            if is_coarse and is_steady and np.all(abs(readings[-1] - counted_s) < _SLACK_S):
+                return _axis(clock, None, order, note)
+            break
+    else:
+        if readings:
+            note("the elapsed time disagrees with the clock, so the clock is used")
+            return _axis(clock, None, date_order, note)
+        note("the clock cannot be read, so the elapsed time is used unchecked")
+    note(f"time_s is the elapsed time since the first row, {_first(clock)}")
+    return TimeAxis(elapsed, counted_s, 1)
+
+
+def _agree(clock_s: Floats, counted_s: Floats) -> bool:
+    # A spreadsheet may have dropped the seconds.
+    slack_s = _SLACK_S + 60 * np.all(clock_s % 60 == 0) + _DRIFT * abs(counted_s)
+    apart_s = abs(clock_s - counted_s)
+    close = (apart_s < slack_s) | (abs(apart_s - _HOUR_S) < slack_s)
+    return bool(np.all(close) and np.all(np.diff(counted_s) >= 0))
+
+
+def refuse_lost_seconds(axis: TimeAxis) -> None:
+    """Readings seconds apart, which a spreadsheet has saved with whole minutes."""
+    steps_s = np.diff(axis.time_s[~np.isnan(axis.time_s)])
+    is_dated = is_stamp(_first(axis.column))
+    if is_dated and np.all(steps_s % 60 == 0) and np.count_nonzero(steps_s) < 0.75 * len(steps_s):
+        raise axis.column.error(
+            int(np.argmax(steps_s == 0)) + 1,
+            "repeats the time before it, like many rows: the seconds are lost. Use the original "
+            "file, or have the spreadsheet show seconds before saving",
+        )
 
 
 def _named_unit(column: Column) -> str:
@@ -91,7 +168,11 @@ def find_time_column(table: Table) -> Column:
     found = (
         [column for column in timed if names[column].name == ["time"]]
         or timed
-        or [column for column in names if _named_unit(column) or names[column].name == ["date"]]
+        or [
+            column
+            for column in names
+            if _named_unit(column) or "".join(names[column].name) in _DATE_NAMES
+        ]
     )
     if len(found) != 1:
         raise InputError(
@@ -105,6 +186,10 @@ def _unit_s(column: Column, chosen: str | None, note: Note) -> float:
     stated = split_heading(column.heading, column.unit_cell, ["s"]).unit or _named_unit(column)
     name = chosen or stated
     if not name:
+        values = column.numbers()
+        low, high = _SERIAL_DAYS
+        if np.nanmin(values, initial=high) > low and np.nanmax(values, initial=low) < high:
+            raise column.error(0, "may be a spreadsheet's count of days: give --time-unit d or s")
         note(f"assuming that {column.heading!r} is in seconds (--time-unit changes that)")
         return 1
     unit_s = seconds_per(name)
@@ -116,84 +201,3 @@ def _unit_s(column: Column, chosen: str | None, note: Note) -> float:
     if unit_s != 1:
         note(f"time is {column.heading!r}, in {name}")
     return unit_s
-
-
-def _stamps(column: Column, date_order: str | None, note: Note) -> Floats:
-    texts = enumerate(column.texts())
-    cells = {row: cell for row, cell in texts if cell.casefold() not in MISSING}
-    time_s = np.full(len(column.cells), np.nan)
-    first = next(iter(cells.values()))
-    if _CLOCK.fullmatch(first):
-        time_s[list(cells)] = _clock_times(column, cells, note)
-    elif (dated := _DATED.fullmatch(first)) and len(dated[1]) < 4:
-        time_s[list(cells)] = _local_dates(column, cells, date_order, note)
-    else:
-        time_s[list(cells)] = _dates(column, cells, "ymd")
-    return time_s
-
-
-def _clock_s(text: str) -> float:
-    if not (clock := _CLOCK.fullmatch(text)):
-        raise ValueError(text)
-    hours = int(clock[1])
-    if clock[4]:
-        hours = hours % 12 + 12 * (clock[4].lower() == "pm")
-    return hours * 3600 + int(clock[2]) * 60 + float((clock[3] or "0").replace(",", "."))
-
-
-def _clock_times(column: Column, cells: dict[int, str], note: Note) -> Floats:
-    for row, cell in cells.items():
-        if not (clock := _CLOCK.fullmatch(cell)) or not (clock[3] or clock[4]):
-            raise column.error(row, "is not a time in hours, minutes and seconds, like 14:05:00")
-    time_s = np.array([_clock_s(cell) for cell in cells.values()])
-    midnights = np.cumsum(np.diff(time_s, prepend=time_s[0]) < -_DAY_S / 2)
-    if midnights[-1]:
-        note("the clock times have no date: assuming that they pass midnight")
-    return np.asarray(time_s + _DAY_S * midnights, dtype=float)
-
-
-def _local_dates(column: Column, cells: dict[int, str], order: str | None, note: Note) -> Floats:
-    """Dates with the day or the month first. The order is asked for only where it matters."""
-    readings, errors = {}, []
-    for candidate in [order] if order else ["dmy", "mdy"]:
-        try:
-            time_s = _dates(column, cells, candidate)
-            readings[candidate] = time_s - time_s[0]
-        except InputError as error:
-            errors.append(error)
-    if not readings:
-        raise errors[0]
-    if len(readings) == 1:
-        note(f"dates are in the order {next(iter(readings))}")
-    elif (differing := np.flatnonzero(abs(readings["dmy"] - readings["mdy"]) > 1)).size:
-        raise column.error(
-            list(cells)[differing[0]],
-            "may have the day or the month first; give --date-order dmy or mdy",
-        )
-    return next(iter(readings.values()))
-
-
-def _dates(column: Column, cells: dict[int, str], order: str) -> Floats:
-    time_s, zoned = [], set()
-    for row, cell in cells.items():
-        try:
-            seconds, has_zone = _date_s(cell, order)
-        except ValueError:
-            raise column.error(row, "is not a date and time like 2026-12-17T10:03:12") from None
-        zoned.add(has_zone)
-        if len(zoned) > 1:
-            raise column.error(row, "differs from the rows above: give all or none a time zone")
-        time_s.append(seconds)
-    return np.array(time_s)
-
-
-def _date_s(cell: str, order: str) -> tuple[float, bool]:
-    """Seconds since 1970, and whether the cell names its time zone."""
-    with suppress(ValueError):
-        moment = datetime.fromisoformat(cell.upper().replace(" UTC", "Z"))
-        return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp(), moment.tzinfo is not None
-    if not (dated := _DATED.fullmatch(cell)):
-        raise ValueError(cell)
-    year, month, day = (int(dated[order.index(part) + 1]) for part in "ymd")
-    midnight = datetime(year + 2000 * (year < 100), month, day, tzinfo=UTC)
-    return midnight.timestamp() + _clock_s(dated[4] or "0:00"), False

@@ -8,12 +8,12 @@ import numpy as np
 from respd.errors import InputError, suggest
 from respd.files.column import Column
 from respd.files.layout import count
-from respd.files.signals import find_column, read_input
+from respd.files.oxygen import SALINITY, Water
+from respd.files.signals import find_column, is_dissolved_oxygen, read_input
 from respd.files.table import Table
 from respd.files.text import Note
-from respd.files.times import TimeAxis
-from respd.physics.solubility import oxygen_saturation_mg_l
-from respd.principles import BAROMETER, TEMPERATURE, Input, Output, Signals
+from respd.files.times import TimeAxis, refuse_lost_seconds
+from respd.principles import Input, Output, Signals
 from respd.samples import Floats, Trace
 from respd.settings.base import RespirometerSettings
 
@@ -37,33 +37,57 @@ def read_trace(
     note: Note,
 ) -> Trace:
     """Holds every required input, and whichever other signals the table has."""
+    trace = read_rows(table, axis, signals, settings, choices, note)
+    return trace if np.all(np.diff(trace.time_s) > 0) else _merge_repeats(trace, note)
+
+
+def read_rows(
+    table: Table,
+    axis: TimeAxis,
+    signals: Signals,
+    settings: RespirometerSettings,
+    choices: Choices,
+    note: Note,
+) -> Trace:
+    """Every row that has a time, even if it is that of the row before."""
     columns = _assign(table, axis, signals, choices)
     values: dict[str, Floats] = {}
-    # Oxygen may need the optional temperature and barometer to be converted, so they go first.
-    for role in sorted(columns, key=lambda role: signals[role].required):
-        signal = signals[role]
-        if isinstance(signal, Output):
-            readings = columns[role].switches()
-        else:
-            readings = read_input(
-                columns[role],
-                role,
-                signal,
-                choices.units.get(role),
-                lambda: _saturation_mg_l(table.source, values, settings, note),
-                note,
-            )
+
+    def read(role: str, signal: Input, column: Column) -> Floats:
+        try:
+            return read_input(column, role, signal, choices.units.get(role), water, note)
+        except InputError as error:
+            if not table.export or is_dissolved_oxygen(signal) or role in choices.columns:
+                raise
+            # Instruments log nonsense for a sensor that is not plugged in.
+            note(f"not using the {role}: {error}")
+            return np.full(len(column.cells), np.nan)
+
+    def condition(signal: Input) -> Floats | None:
+        """Also from a column that the principle has no use for."""
+        if signal.column in values or not (table.export or signal is SALINITY):
+            return values.get(signal.column)
+        role = signal.column.partition("_")[0]
+        column = find_column(table, role, signal, [axis.column])
+        return read(role, signal, column) if column else None
+
+    water = Water(table.source, condition, settings, note)
+    # Oxygen may need the temperature and the barometer to be converted, so they go first.
+    for role in sorted(columns, key=lambda role: is_dissolved_oxygen(signals[role])):
+        signal, column = signals[role], columns[role]
+        readings = column.switches() if isinstance(signal, Output) else read(role, signal, column)
         if not np.isnan(readings).all():
             values[signal.column] = readings
+        elif isinstance(signal, Input) and signal.required:
+            raise InputError(f"{table.source}: {column.heading!r} holds no valid readings")
     timed = ~np.isnan(axis.time_s)
     if not timed.all():
         line = axis.column.lines[int(timed.argmin())]
         note(f"skipped {count(int((~timed).sum()), 'row')} with no time, the first on line {line}")
-    trace = Trace(axis.time_s[timed], {name: column[timed] for name, column in values.items()})
-    if np.all(np.diff(trace.time_s) > 0):
-        return trace
-    _refuse_interleaved_series(table, axis, columns.values())
-    return _merge_repeats(trace, note)
+    if not np.all(np.diff(axis.time_s[timed]) > 0):
+        _refuse_interleaved_series(table, axis, columns.values())
+        refuse_lost_seconds(axis)
+    return Trace(axis.time_s[timed], {name: column[timed] for name, column in values.items()})
 
 
 def main_role(signals: Signals) -> str:
@@ -86,34 +110,10 @@ def _assign(table: Table, axis: TimeAxis, signals: Signals, choices: Choices) ->
     return columns
 
 
-def _saturation_mg_l(
-    source: str, values: Mapping[str, Floats], settings: RespirometerSettings, note: Note
-) -> Floats:
-    def condition(signal: Input) -> tuple[Floats, str]:
-        setting = getattr(settings, signal.column)
-        if signal.column in values and signal.column not in settings.model_fields_set:
-            column = values[signal.column]
-            known = np.flatnonzero(~np.isnan(column))
-            filled = np.interp(np.arange(len(column)), known, column[known])
-            return filled, f"{signal.column} from the file"
-        if setting is None:
-            raise InputError(
-                f"{source}: converting per cent to mg/L needs the temperature; "
-                "give --set temperature_c=VALUE or --column temperature=NAME"
-            )
-        return np.array([setting]), f"{signal.column}={setting:g}"
-
-    (temperature_c, heat), (barometer_hpa, pressure) = condition(TEMPERATURE), condition(BAROMETER)
-    salinity = settings.salinity_g_kg
-    note(f"converting to mg/L with {heat}, {pressure} and salinity_g_kg={salinity:g}")
-    solubility = np.vectorize(oxygen_saturation_mg_l)
-    return np.asarray(solubility(temperature_c, barometer_hpa, salinity), dtype=float)
-
-
 def _refuse_interleaved_series(table: Table, axis: TimeAxis, used: Collection[Column]) -> None:
     """Rows that share a time but differ in a label belong to different vessels."""
     times, repeats = np.unique(axis.time_s, return_counts=True)
-    if len(times) > 0.75 * len(axis.time_s):
+    if table.export or len(times) > 0.75 * len(axis.time_s):
         return
     for column in table.columns:
         if column in used or not 1 < len(set(column.cells)) <= repeats.max():

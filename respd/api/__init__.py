@@ -1,0 +1,117 @@
+"""respd for notebooks and scripts: see docs/python.md. Its submodules are internal."""
+
+import json
+import subprocess
+import sys
+from collections.abc import Mapping, Sequence
+from functools import cache
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from respd.api.analysis import analyze_file
+from respd.errors import InputError, RespdError
+from respd.files.recording import FileOptions, read_plain
+from respd.files.text import Note
+from respd.records import Record, plain
+from respd.samples import Floats
+
+__all__ = ["InputError", "RespdError", "analyze", "assay", "read"]
+
+File = str | PathLike[str]
+
+_SINGLE_OPTIONS = ("channel", "time_column", "time_unit", "from_time", "to_time")
+_CHOICES = {"decimal": ("point", "comma"), "date_order": ("dmy", "mdy", "ymd")}
+
+
+def _print_note(message: str) -> None:
+    print(f"note: {message}", file=sys.stderr)
+
+
+def read(
+    file: File,
+    settings: Mapping[str, Any] | None = None,
+    *,
+    note: Note = _print_note,
+    **options: Any,
+) -> dict[str, Floats]:
+    """The columns that `respd convert` prints, with NaN where there is no reading."""
+    return read_plain(Path(file), plain(settings or {}), _file_options(options), _once(note))
+
+
+def analyze(
+    file: File,
+    principle: str,
+    settings: Mapping[str, Any] | None = None,
+    *,
+    slope: str | Sequence[str] = (),
+    blank: str | Sequence[str] = (),
+    note: Note = _print_note,
+    **options: Any,
+) -> list[Record]:
+    """The records of `respd analyze --json`."""
+    reading, slopes, blanks = _file_options(options), _texts(slope), _texts(blank)
+    analysis = analyze_file(
+        Path(file), principle, plain(settings or {}), reading, slopes, blanks, _once(note)
+    )
+    if analysis.failures:
+        raise InputError("\n".join(analysis.failures))
+    return [plain(record) for record in analysis.records]
+
+
+def assay(
+    name: str,
+    files: File | Sequence[File],
+    settings: Mapping[str, Any] | None = None,
+    *,
+    note: Note = _print_note,
+    **options: Any,
+) -> list[Record]:
+    """The records of `respd assay NAME --json`.
+
+    The command itself is run, so that every assay is here with all of its options.
+    """
+    arguments = [f"--set={key}={json.dumps(plain(v))}" for key, v in (settings or {}).items()]
+    for key, value in options.items():
+        flag = "--" + key.removesuffix("_time").replace("_", "-")
+        if isinstance(value, bool):
+            arguments += [flag] * value
+        else:
+            arguments += [f"{flag}={text}" for text in _texts(value)]
+    command = [sys.executable, "-X", "utf8", "-m", "respd", "assay", name, "--json", *arguments]
+    done = subprocess.run(
+        [*command, "--", *_texts(files)], capture_output=True, encoding="utf-8", check=False
+    )
+    problems = []
+    for line in done.stderr.splitlines():
+        if line.startswith("note: "):
+            note(line.removeprefix("note: "))
+        else:
+            problems.append(line.removeprefix("error: "))
+    if done.returncode:
+        raise (InputError if done.returncode == 2 else RespdError)("\n".join(problems))
+    return [json.loads(line) for line in done.stdout.splitlines()]
+
+
+def _texts(value: Any) -> list[str]:
+    """An option that can be repeated: one value, a list, or a mapping by role."""
+    if isinstance(value, Mapping):
+        return [f"{role}={item}" for role, item in value.items()]
+    if isinstance(value, list | tuple):
+        return [str(item) for item in value]
+    return [] if value is None else [str(value)]
+
+
+def _file_options(options: Mapping[str, Any]) -> FileOptions:
+    given = {key: value for key, value in options.items() if value is not None}
+    columns, units = _texts(given.pop("column", None)), _texts(given.pop("unit", None))
+    for key, value in given.items():
+        if key not in (*_SINGLE_OPTIONS, *_CHOICES):
+            raise TypeError(f"unexpected keyword argument {key!r}; settings go in a dictionary")
+        if key in _CHOICES and value not in _CHOICES[key]:
+            raise InputError(f"{key}={value!r}: choose from {', '.join(_CHOICES[key])}")
+    return FileOptions(columns, units, **{key: str(value) for key, value in given.items()})
+
+
+def _once(note: Note) -> Note:
+    return cache(lambda message: note(message))
