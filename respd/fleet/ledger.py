@@ -91,7 +91,10 @@ class Ledger:
         for row in page.rows:
             first, last = self.mark.seq + 1, row.seq - 1
             if first <= last:
-                message = f"the node no longer has seq {first} to {last}, so they cannot be checked"
+                message = (
+                    f"seq {first} to {last} are not on the node: they were lost with its "
+                    "database, or skipped when that was replaced"
+                )
                 incidents.append(Incident(self.node, "not_on_node", first, last, message))
             if row.seq >= first:
                 self.mark = Mark(row.seq, row.digest)

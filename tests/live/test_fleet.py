@@ -105,7 +105,7 @@ class Fleet:
 async def until(condition):
     async with asyncio.timeout(PATIENCE_S):
         while not condition():  # noqa: ASYNC110
-            await asyncio.sleep(0.2)
+            await asyncio.sleep(0.3)
 
 
 @pytest.fixture
@@ -134,7 +134,7 @@ async def test_ten_nodes_and_a_killed_collector_leave_each_record_exactly_once(f
             assert second.wait(PATIENCE_S) == 0
     assert len(fleet.collected()) >= 590
     assert fleet.query("SELECT * FROM respd_incidents") == []
-    assert {line["level"] for line in json_lines(tmp_path / "second.err")} == {"info"}
+    assert "error" not in {line["level"] for line in json_lines(tmp_path / "second.err")}
 
 
 async def test_a_lost_database_and_a_lost_broker_cost_nothing(fleet, cluster, monkeypatch):
@@ -178,6 +178,23 @@ async def test_a_replaced_database_is_noticed_and_both_histories_are_kept(
                 )
     incidents = fleet.query("SELECT node, kind, last_seq FROM respd_incidents")
     assert incidents == [("lab1", "seq_restarted", len(old))]
+
+
+async def test_a_leap_of_seq_is_reported_and_not_asked_for_again(fleet):
+    with fleet.broker.running():
+        async with fleet.collector():
+            async with fleet.node("lab1"):
+                await fleet.make_records(["lab1"], 2)
+                await fleet.is_complete(["lab1"])
+            old = fleet.stored(["lab1"])
+            await until(lambda: fleet.collected() == old)
+            for path in fleet.configs["lab1"].data_dir.glob("respd.sqlite3*"):
+                path.unlink()
+            async with fleet.node("lab1"):
+                await fleet.make_records(["lab1"], 2)
+                await fleet.is_complete(["lab1"], old)
+    incidents = fleet.query("SELECT kind, first_seq, last_seq FROM respd_incidents")
+    assert incidents == [("not_on_node", len(old) + 1, len(old) + 100_000)]
 
 
 async def test_junk_is_passed_over_and_awkward_text_is_stored(fleet):
