@@ -1,10 +1,48 @@
 """Logs go to standard error: readable on a terminal, one JSON object a line otherwise."""
 
 import logging
+import os
+import queue
 import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from types import SimpleNamespace
 
 import structlog
 from structlog.typing import Processor
+
+# Lines beyond this are dropped while standard error is not being read.
+_MOST_WAITING = 10_000
+_DRAIN_S = 0.3
+
+
+@contextmanager
+def logging_aside() -> Iterator[None]:
+    """Write the log from a thread, so that a stalled terminal or pipe cannot leave a pump on."""
+    lines = queue.Queue[str | None](_MOST_WAITING)
+
+    def offer(line: str | None) -> None:
+        with suppress(queue.Full):
+            lines.put_nowait(line)
+
+    def write() -> None:
+        while (line := lines.get()) is not None:
+            # Not through `sys.stderr`, whose lock a stalled write would hold at exit.
+            with suppress(OSError):
+                os.write(2, line.encode(errors="replace"))
+
+    handlers = [h for h in logging.root.handlers if type(h) is logging.StreamHandler]
+    streams = [handler.setStream(SimpleNamespace(write=offer)) for handler in handlers]
+    writer = threading.Thread(target=write, name="respd-log", daemon=True)
+    writer.start()
+    try:
+        yield
+    finally:
+        offer(None)
+        writer.join(_DRAIN_S)
+        for handler, stream in zip(handlers, streams, strict=True):
+            handler.setStream(stream)
 
 
 def configure_logging(verbose: bool = False) -> None:

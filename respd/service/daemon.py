@@ -122,7 +122,8 @@ class Node:
         async with background(race(*deliveries)) as delivering:
             failure = asyncio.wait([delivering, self._output_watch], return_when="FIRST_COMPLETED")
             try:
-                jobs = [station.run() for station in self.stations.values()]
+                stations = self.stations.values()
+                jobs = [station.run(n / len(stations)) for n, station in enumerate(stations)]
                 jobs += [part.run() for part in self.parts]
                 inspections = self._hardware.keep_inspecting()
                 await race(stop.wait(), failure, self.desk.run(), inspections, *jobs)

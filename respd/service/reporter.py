@@ -48,6 +48,8 @@ class Reporter:
         self._status: Record = {}
         self._shown: Record = {}
         self._latest_rate: Record | None = None
+        # How long after it was due the latest reading was in hand.
+        self.late_s = 0.0
         # Called with each sample's time, its fields, and whether a cycle was measuring.
         self.sample_watchers: list[Callable[[float, Record, bool], None]] = []
         self.finding_watchers: list[Callable[[Finding], None]] = []
@@ -82,7 +84,8 @@ class Reporter:
     def sample(self, time_s: float, fields: Record, is_cycling: bool = True) -> None:
         time = self._clock.label(time_s)
         self._journal.add_sample(SampleRow(self._name, time_s, time, fields))
-        labels = {"type": "sample", **self._origin, "time": time, "clock_s": time_s}
+        labels: Record = {"type": "sample", **self._origin, "time": time, "clock_s": time_s}
+        labels["late_s"] = self.late_s
         self._link.sample(self._name, {**labels, **fields})
         for watcher in self.sample_watchers:
             watcher(time_s, fields, is_cycling)

@@ -167,11 +167,14 @@ class Runner:
         self._reporter.status(self.mode, "offline", self._run)
         self._reporter.report([event(self._clock.now(), "exited", "the daemon was shut down")])
 
-    async def run(self) -> None:
+    async def run(self, offset: float = 0.0) -> None:
+        """`offset`, from 0 to 1, spreads the polls of many respirometers over a second."""
         poll_s = self._respirometer.settings.poll_s
-        due_s = self._clock.now()
+        due_s = self._clock.now() + offset * min(poll_s, 1.0)
+        await asyncio.sleep(self._clock.real_seconds_until(due_s))
         while True:
             poll = await self._inputs.poll()
+            self._reporter.late_s = round(poll.time_s - due_s, 3)
             async with self._turn:
                 await self._step(poll)
             # Polls that were missed are skipped, not made up for.

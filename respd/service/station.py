@@ -2,6 +2,7 @@
 
 from concurrent.futures import Executor
 from dataclasses import dataclass
+from functools import partial
 
 from pydantic import Field
 
@@ -101,8 +102,9 @@ class Station:
             offers["set_volume"] = Offer("Say what the vessel holds.", self._set_volume, SetVolume)
         return offers
 
-    async def run(self) -> None:
-        await race(supervise(self.runner.run, self.runner), supervise(self.dosing.run, self.runner))
+    async def run(self, offset: float) -> None:
+        polling = partial(self.runner.run, offset)
+        await race(supervise(polling, self.runner), supervise(self.dosing.run, self.runner))
 
     async def _start(self, _: Command) -> None:
         self.calibrator.require_finished()

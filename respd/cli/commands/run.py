@@ -5,6 +5,7 @@ from respd.cli.signals import run_until_signal
 from respd.clock import Clock
 from respd.config import load_config
 from respd.errors import InputError
+from respd.logs import logging_aside
 from respd.service.daemon import run_daemon
 
 
@@ -17,4 +18,5 @@ def command(path: ConfigArgument) -> None:
     async def run(stop: asyncio.Event) -> None:
         await run_daemon(config, stop, Clock())
 
-    run_until_signal(run)
+    with logging_aside():
+        run_until_signal(run)
