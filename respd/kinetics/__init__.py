@@ -1,0 +1,1 @@
+"""Kinetic models and tracer models, and what data can say of their parameters."""

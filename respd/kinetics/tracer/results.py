@@ -1,0 +1,227 @@
+"""A tracer test's results for each reactor by each method, with what is doubtful in them."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from respd.kinetics.tracer.plant import Plant
+from respd.kinetics.tracer.search import Choice, Sizes
+from respd.kinetics.tracer.simulation import Simulated, fit_plant
+from respd.kinetics.tracer.single_pass import SinglePass, fit_single_pass
+from respd.records import Quality, Record, worst
+from respd.samples import Floats
+
+FLAGS: dict[str, Quality] = {
+    "fit_failed": "bad",
+    "volume_undetermined": "bad",
+    "split_undetermined": "bad",
+    "split_imprecise": "uncertain",
+    "imprecise": "uncertain",
+    "tanks_imprecise": "uncertain",
+    "more_tanks_possible": "uncertain",
+    "rise_missed": "uncertain",
+    "short_test": "uncertain",
+    "poor_fit": "uncertain",
+    "outlier": "uncertain",
+    "recovery_off": "uncertain",
+    "sludge_balance_off": "uncertain",
+    "exceeds_volume": "uncertain",
+    "methods_disagree": "uncertain",
+}
+
+# Relative standard errors: beyond the first a figure is doubtful, and beyond the second unknown.
+_IMPRECISE, _UNDETERMINED = 0.1, 0.35
+# Standard deviations beyond the largest residual that chance would give.
+_OUTLIER_SD = 1.2
+# A first sample later than this part of the residence time cannot show a small tank.
+_LATE = 0.1
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    results: list[Record]
+    # A row for each sample after the dose.
+    curves: list[Record]
+
+
+def evaluate_tracer(plant: Plant) -> Evaluation:
+    simulated = fit_plant(plant)
+    results: list[Record] = []
+    curves: list[Record] = []
+    for index in range(len(plant.reactors)):
+        single = fit_single_pass(simulated, index)
+        results += _Reactor(simulated, single, index).results()
+        curves += _curves(simulated, single, index)
+    return Evaluation(results, curves)
+
+
+@dataclass(frozen=True)
+class _Tanks:
+    """One method's figures for a reactor: the residence time, the total volume, then each tank."""
+
+    values: Floats
+    sd: Floats
+    choice: Choice
+    place: int
+
+
+class _Reactor:
+    def __init__(self, simulated: Simulated, single: SinglePass, index: int) -> None:
+        self._simulated, self._single, self._index = simulated, single, index
+        self._model, self._fit = model, fit = simulated.model, simulated.choice.fit
+        self._plant = model.plant
+        self._reactor = model.plant.reactors[index]
+        self._flow = self._flows(fit.sizes, fit.others)
+        self._flow_sd = fit.spread(self._flows)
+
+    def results(self) -> Iterator[Record]:
+        methods = {"simulation": self._by_simulation(), "single_pass": self._by_single_pass()}
+        one, other = methods.values()
+        # Both rest on the same samples, so they should agree far better than their errors add up.
+        apart = abs(one.values[0] - other.values[0])
+        disagree = apart > max(0.05 * one.values[0], 2 * max(one.sd[0], other.sd[0]))
+        for method, tanks in methods.items():
+            doubts = {**self._doubts(tanks), "methods_disagree": disagree}
+            flags = [flag for flag in FLAGS if doubts[flag]]
+            yield {
+                "time_s": self._plant.end_h * 3600,
+                "assay": "tracer",
+                "reactor": self._reactor.name,
+                "method": method,
+                **self._figures(tanks, doubts),
+                **self._balances(doubts),
+                "quality": worst(FLAGS[flag] for flag in flags),
+                "flags": flags,
+            }
+
+    def _flows(self, _: Sizes, others: Floats) -> Floats:
+        """The mean flow through the reactor, then its fractions of the influent and the recycle."""
+        plant, split = self._plant, self._model.split(others)
+        m3_h = split.shares(plant.mean_recycled) * plant.throughput_m3 / plant.end_h
+        return np.array([m3_h, *split])[:, self._index]
+
+    def _sized(self, tanks: Floats, m3_h: float) -> Floats:
+        hours = tanks * self._plant.end_h
+        return np.array([hours.sum(), hours.sum() * m3_h, *hours * m3_h])
+
+    def _by_simulation(self) -> _Tanks:
+        order = np.argsort(self._fit.sizes[self._index])
+
+        def figures(sizes: Sizes, others: Floats) -> Floats:
+            return self._sized(sizes[self._index][order], self._flows(sizes, others)[0])
+
+        values = figures(self._fit.sizes, self._fit.others)
+        return _Tanks(values, self._fit.spread(figures), self._simulated.choice, self._index)
+
+    def _by_single_pass(self) -> _Tanks:
+        fit = self._single.choice.fit
+        order = np.argsort(fit.sizes[0])
+
+        def figures(sizes: Sizes, _: Floats) -> Floats:
+            return self._sized(sizes[0][order], self._flow[0])
+
+        values = figures(fit.sizes, fit.others)
+        from_split = np.append(0, values[1:] * self._flow_sd[0] / self._flow[0])
+        sd = np.hypot(fit.spread(figures, self._single.noise), from_split)
+        return _Tanks(values, sd, self._single.choice, 0)
+
+    def _doubts(self, tanks: _Tanks) -> dict[str, object]:
+        fit, scatter = tanks.choice.fit, self._model.scatter
+        relative, of_flow = tanks.sd / tanks.values, self._flow_sd[0] / self._flow[0]
+        residence_h, built_m3 = tanks.values[0], self._reactor.volume_m3
+        sampled_h = self._reactor.time_h[self._reactor.time_h > 0]
+        widening = scatter.effective_mg_l[self._index][0] / scatter.sd_mg_l[self._index][0]
+        misses = np.abs(fit.curves[tanks.place]) * widening
+        fewest = min(len(fit.sizes[tanks.place]), len(self._fit.sizes[self._index]))
+        sludge = self._model.sludge_misses(self._model.split(self._fit.others))
+        return {
+            "fit_failed": not fit.converged,
+            "volume_undetermined": relative[0] > _UNDETERMINED,
+            "split_undetermined": of_flow > _UNDETERMINED,
+            "split_imprecise": _IMPRECISE / 2 < of_flow <= _UNDETERMINED,
+            "imprecise": _IMPRECISE < relative[0] <= _UNDETERMINED,
+            "tanks_imprecise": len(relative) > 3
+            and (relative[2:] > np.hypot(_IMPRECISE, relative[1])).any(),
+            "more_tanks_possible": tanks.choice.p_more[tanks.place] is None,
+            "rise_missed": fewest == 1 and sampled_h[0] > _LATE * residence_h,
+            "short_test": sampled_h[-1] < residence_h,
+            "poor_fit": scatter.runs_together[self._index],
+            "outlier": misses.max() > np.sqrt(2 * np.log(len(misses))) + _OUTLIER_SD,
+            "recovery_off": self._simulated.recovery_is_off,
+            "sludge_balance_off": (np.abs(sludge) > 3).any(),
+            "exceeds_volume": built_m3 and tanks.values[1] - 2 * tanks.sd[1] > built_m3,
+        }
+
+    def _figures(self, tanks: _Tanks, doubts: Mapping[str, object]) -> Record:
+        (residence_h, active_m3, *each_m3), (residence_sd, active_sd, *each_sd) = (
+            tanks.values,
+            tanks.sd,
+        )
+        has_time = not doubts["volume_undetermined"]
+        has_volume = has_time and not doubts["split_undetermined"]
+        figures: Record = {"tanks": len(each_m3)}
+        for number, (m3, sd) in enumerate(zip(each_m3, each_sd, strict=True), 1):
+            figures |= _figure(f"tank_{number}", "_m3", m3, sd, has_volume and sd < m3)
+        figures |= _figure("active_volume", "_m3", active_m3, active_sd, has_volume)
+        if built_m3 := self._reactor.volume_m3:
+            dead_m3, pct = built_m3 - active_m3, 100 / built_m3
+            figures |= _figure("dead_volume", "_m3", dead_m3, active_sd, has_volume)
+            figures |= _figure("dead_share", "_pct", dead_m3 * pct, active_sd * pct, has_volume)
+        figures |= _figure("residence", "_h", residence_h, residence_sd, has_time)
+        return figures | {
+            "equivalent_tanks": active_m3**2 / np.sum(np.square(each_m3)) if has_time else None,
+            "p_fewer_tanks": tanks.choice.p_fewer[tanks.place],
+            "p_more_tanks": tanks.choice.p_more[tanks.place],
+        }
+
+    def _balances(self, doubts: Mapping[str, object]) -> Record:
+        """What both methods share."""
+        model, fit, flow, sd = self._model, self._fit, self._flow, self._flow_sd
+        has_split = not doubts["split_undetermined"]
+        figures = _figure("flow", "_m3_h", flow[0], sd[0], has_split)
+        if len(self._plant.reactors) > 1:
+            figures |= _figure("influent_fraction", "", flow[1], sd[1], has_split)
+            has_recycle = has_split and self._plant.mean_recycled > 0
+            figures |= _figure("recycle_fraction", "", flow[2], sd[2], has_recycle)
+        if recovery := self._simulated.recovery:
+            pct, pct_sd = 100 * recovery[0], 100 * recovery[1]
+            figures |= _figure("recovery", "_pct", pct, pct_sd, pct_sd < _UNDETERMINED * pct)
+
+        def shared(sizes: Sizes, others: Floats) -> Floats:
+            return np.array([100 * model.simulate(sizes, others)[1], model.background_mg_l(others)])
+
+        (left, background), (left_sd, background_sd) = (
+            shared(fit.sizes, fit.others),
+            fit.spread(shared),
+        )
+        figures |= _figure("remaining", "_pct", left, left_sd, not doubts["volume_undetermined"])
+        return figures | _figure("background", "_mg_l", background, background_sd, True)
+
+
+def _figure(name: str, unit: str, value: float, sd: float, is_known: bool) -> Record:
+    """A figure that was given, and not fitted, has no standard error."""
+    return {
+        name + unit: float(value) if is_known else None,
+        f"{name}_sd": float(sd) if is_known and sd else None,
+    }
+
+
+def _curves(simulated: Simulated, single: SinglePass, index: int) -> Iterator[Record]:
+    model, whole, fit = simulated.model, simulated.choice.fit, single.choice.fit
+    plant, uncoupled = model.plant, single.reactor
+    reactor, after = plant.reactors[index], uncoupled.after
+    share = model.split(whole.others).shares(plant.mean_recycled)[index]
+    m3_h = share * plant.throughput_m3 / plant.end_h
+    single_pass = uncoupled.single_pass(fit.others)
+    columns = {
+        "time_h": reactor.time_h[after],
+        "tracer_mg_l": reactor.tracer_mg_l[after],
+        "simulated_mg_l": model.curves(whole.sizes, whole.others)[index][after],
+        "single_pass_mg_l": single_pass,
+        "single_pass_fitted_mg_l": uncoupled.fitted(fit.sizes, fit.others),
+        "age_h": uncoupled.sampled_m3 / m3_h,
+        "rtd_per_h": single_pass * m3_h / uncoupled.dose_g(fit.others),
+    }
+    for row in np.transpose(list(columns.values())).tolist():
+        yield {"reactor": reactor.name, **dict(zip(columns, row, strict=True))}

@@ -1,0 +1,171 @@
+"""Least squares over tanks in series, and their number by F-test. Both methods use it."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from respd.samples import Floats
+from respd.settings.tracer import TracerSettings
+
+# For each reactor, each tank's residence time as a part of the test's length.
+Sizes = Sequence[Floats]
+# From sizes and the other parameters: weighted residuals of each curve, and of all else known.
+Residuals = Callable[[Sizes, Floats], tuple[list[Floats], Floats]]
+
+_SIZE_RANGE = np.log([1e-6, 1e3])
+# The other parameters are logarithms, or else of the order of one.
+_OTHER_RANGE = (-30.0, 30.0)
+_MOST_EVALUATIONS = 60
+# Keeps the covariance finite where the data say nothing: an uncertainty of a factor e^100.
+_RIDGE = 1e-2
+
+
+@dataclass(frozen=True)
+class Fit:
+    sizes: Sizes
+    others: Floats
+    curves: list[Floats]
+    cost: float
+    jacobian: Floats
+    converged: bool
+
+    @property
+    def freedom(self) -> int:
+        return sum(map(len, self.curves)) - sum(map(len, self.sizes)) - len(self.others)
+
+    @property
+    def variance(self) -> float:
+        return sum(float(curve @ curve) for curve in self.curves) / max(self.freedom, 1)
+
+    def spread(
+        self, figures: Callable[[Sizes, Floats], Floats], noise: Floats | None = None
+    ) -> Floats:
+        """The standard errors of figures derived from the parameters.
+
+        The residuals have independent errors of one, or else errors like the rows of `noise`.
+        """
+        best, step = _packed(self.sizes, self.others), 1e-5
+        ridged = np.vstack([self.jacobian, _RIDGE * np.eye(len(best))])
+        reach, strengths, directions = np.linalg.svd(ridged, full_matrices=False)
+        changes = [
+            figures(*_unpacked(best + step * direction, self.sizes))
+            - figures(*_unpacked(best - step * direction, self.sizes))
+            for direction in directions
+        ]
+        effects = np.transpose(changes) / (2 * step * strengths) @ reach.T
+        if noise is not None:
+            of_data, of_ridge = np.hsplit(effects, [len(self.jacobian)])
+            effects = np.hstack([of_data @ noise.T / np.sqrt(len(noise)), of_ridge])
+        return np.asarray(np.linalg.norm(effects, axis=1))
+
+
+@dataclass(frozen=True)
+class Choice:
+    """For each reactor, the F-test's p against one tank fewer, and for one more."""
+
+    fit: Fit
+    p_fewer: Sequence[float | None]
+    p_more: Sequence[float | None]
+
+
+def _packed(sizes: Sizes, others: Floats) -> Floats:
+    return np.append(np.log(np.concatenate(sizes)), others)
+
+
+def _unpacked(vector: Floats, like: Sizes) -> tuple[Sizes, Floats]:
+    *logarithms, others = np.split(vector, np.cumsum([len(tanks) for tanks in like]))
+    return [np.exp(tanks) for tanks in logarithms], others
+
+
+def fit(residuals: Residuals, sizes: Sizes, others: Floats) -> Fit:
+    from scipy.optimize import least_squares
+
+    # The order of tanks leaves no trace in a curve.
+    sizes = [np.sort(tanks) for tanks in sizes]
+    low, high = np.transpose([_SIZE_RANGE] * sum(map(len, sizes)) + [_OTHER_RANGE] * len(others))
+    start = np.clip(_packed(sizes, others), low, high)
+
+    def stacked(change: Floats) -> Floats:
+        curves, known = residuals(*_unpacked(np.clip(start + change, low, high), sizes))
+        return np.concatenate([*curves, known])
+
+    # As a change from the start, so that the first step is at most a factor e.
+    found = least_squares(
+        stacked, np.zeros(len(start)), ftol=1e-4, xtol=1e-5, max_nfev=_MOST_EVALUATIONS
+    )
+    sizes, others = _unpacked(np.clip(start + found.x, low, high), sizes)
+    return Fit(sizes, others, residuals(sizes, others)[0], 2 * found.cost, found.jac, found.success)
+
+
+def _refit(residuals: Residuals, base: Fit, reactor: int, starts: Sequence[Floats]) -> Fit:
+    """From whichever start for one reactor fits best as it is."""
+
+    def cost(sizes: Sizes) -> float:
+        return sum(float(curve @ curve) for curve in residuals(sizes, base.others)[0])
+
+    trials = ([*base.sizes[:reactor], tanks, *base.sizes[reactor + 1 :]] for tanks in starts)
+    return fit(residuals, min(trials, key=cost), base.others)
+
+
+def _with_more(residuals: Residuals, base: Fit, reactor: int) -> Fit:
+    tanks = base.sizes[reactor]
+    # Never quite equal: the cost has no slope there that would tell tanks apart.
+    even = np.linspace(0.8, 1.2, len(tanks) + 1) * tanks.sum() / (len(tanks) + 1)
+    added = [np.append(tanks * (1 - part), tanks.sum() * part) for part in (0.003, 0.02, 0.1, 0.3)]
+    return _refit(residuals, base, reactor, [even, *added])
+
+
+def _with_fewer(residuals: Residuals, base: Fit, reactor: int) -> Fit:
+    smallest, *rest = np.sort(base.sizes[reactor])
+    return _refit(residuals, base, reactor, list(rest + smallest * np.eye(len(rest))))
+
+
+def _p_value(smaller: Fit, larger: Fit, least_variance: float) -> float:
+    from scipy.special import fdtrc
+
+    ratio = max(smaller.cost - larger.cost, 0) / max(larger.variance, least_variance)
+    return float(fdtrc(1, larger.freedom, ratio))
+
+
+def _has_room(base: Fit, reactor: int, settings: TracerSettings) -> bool:
+    tanks = len(base.sizes[reactor])
+    return tanks < min(settings.max_tanks, len(base.curves[reactor]) - 3) and base.freedom > 2
+
+
+def grow(residuals: Residuals, best: Fit, settings: TracerSettings, least_variance: float) -> Fit:
+    """A first idea of the tanks: adds to each reactor in turn, until the F-test says no."""
+    growing = list(range(len(best.sizes)))
+    while growing:
+        if _has_room(best, reactor := growing.pop(0), settings):
+            larger = _with_more(residuals, best, reactor)
+            if _p_value(best, larger, least_variance) < settings.significance:
+                best = larger
+                growing.append(reactor)
+    return best
+
+
+def choose(
+    residuals: Residuals, best: Fit, settings: TracerSettings, least_variance: float
+) -> Choice:
+    """Adds and removes tanks until every one is needed and no other is."""
+    count = len(best.sizes)
+    p_fewer: list[float | None] = [None] * count
+    p_more: list[float | None] = [None] * count
+    seen, settled, reactor = {tuple(map(len, best.sizes))}, 0, 0
+    while settled < count:
+        better, p_fewer[reactor], p_more[reactor] = None, None, None
+        if len(best.sizes[reactor]) > 1:
+            smaller = _with_fewer(residuals, best, reactor)
+            p_fewer[reactor] = p = _p_value(smaller, best, least_variance)
+            better = smaller if p >= settings.significance else None
+        if better is None and _has_room(best, reactor, settings):
+            larger = _with_more(residuals, best, reactor)
+            p_more[reactor] = p = _p_value(best, larger, least_variance)
+            better = larger if p < settings.significance else None
+        if better is None or (structure := tuple(map(len, better.sizes))) in seen:
+            settled, reactor = settled + 1, (reactor + 1) % count
+        else:
+            seen.add(structure)
+            best, settled = better, 0
+    return Choice(best, p_fewer, p_more)
