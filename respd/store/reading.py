@@ -33,7 +33,9 @@ IDLE_PHASES = (
 _PAGE_ROWS = 2000
 # An event's `clock_s` is rounded to the millisecond.
 _ROUNDING_S = 0.001
-_BEGINNINGS, _BREAKS = ("booted", "started"), ("paused", "stopped", "exited")
+_BEGINNINGS, _BREAKS = ("booted", "started"), ("paused", "stopped", "exited", "setting_changed")
+# These settings are only copied to rates, so changing one breaks nothing off.
+_ATTRIBUTES = ("biomass", "substrate", "time_aspect")
 
 
 def time_label(moment: datetime) -> str:
@@ -62,7 +64,7 @@ class Run:
     start_s: float
     # The respirometer's settings as the run began.
     settings: Record
-    # Whether a restart within the run brought other settings.
+    # Whether a command or a restart within the run brought other settings.
     reconfigured: bool = False
     end_time: str | None = None
     end_s: float | None = None
@@ -79,6 +81,7 @@ class Archive:
         self._last_command = self._value("SELECT max(number) FROM commands") or 0
         latest = "SELECT max(time_s) FROM samples WHERE respirometer = ?"
         self._last_sample_s = {name: self._value(latest, name) for name in self._names("samples")}
+        self.sampled = list(self._last_sample_s)
         # Respirometers, and whatever else reports under a name of its own.
         self.names = sorted({*self._last_sample_s, *self._names("records")})
         connection.execute("COMMIT")
@@ -88,6 +91,8 @@ class Archive:
         settings: Record = {}
         for event in self._turns(name):
             settings = event.get("settings", settings)
+            if event["event"] == "setting_changed":
+                settings = settings | {event["key"]: event["value"]}
             is_open = bool(runs) and runs[-1].end_s is None
             if event["event"] in _BEGINNINGS and event["run"] > (runs[-1].number if runs else 0):
                 runs.append(Run(event["run"], event["time"], event["clock_s"], settings))
@@ -212,6 +217,8 @@ class _Place:
     def at(self, time_s: float, phase: str | None) -> Record:
         while self._turns and self._has_passed(self._turns[0], time_s, phase):
             event = self._turns.popleft()
+            if "key" in event and (event["key"] in _ATTRIBUTES or event["old"] == event["value"]):
+                continue
             self._boot += event["event"] == "booted"
             self._stopped = event["event"] == "stopped" or (
                 self._stopped and event["run"] == self._run

@@ -103,6 +103,28 @@ def test_runs_and_their_commands_and_rates(lss, respd):
     assert rates == [r for r in stored_records(load_config(lss), "rate") if r["run"] == 2] != []
 
 
+def test_settings_that_an_operator_changed_are_followed(tmp_path, respd):
+    path = config_file("lss", tmp_path)
+
+    async def scenario():
+        async with Bench(load_config(path)).running() as bench:
+            for cmd, fields in (
+                ("set", {"key": "substrate", "value": "ww"}),
+                ("set", {"key": "volume_l", "value": 3.0}),
+                ("stop", {}),
+                ("start", {}),
+            ):
+                await asyncio.sleep(5.3)
+                assert (await bench.command("r1", cmd, **fields))["ok"]
+
+    run_virtual(scenario())
+    first, second = respd("export", path, "--what", "runs", "--json").records()
+    assert (first["reconfigured"], second["reconfigured"]) == (True, False)
+    assert "volume_l=3.0" in second["analyze_command"]
+    rows = table(respd("export", path, "--what", "samples", "--run", "1"))
+    assert [row["stretch"] for row in rows] == [""] + ["1"] * 10 + ["2"] * 5
+
+
 @pytest.mark.parametrize(
     ("start", "end", "count"),
     [

@@ -178,7 +178,7 @@ def _run_number(text: str | None, archive: Archive, names: Sequence[str]) -> int
 
 def _listings(export: Export, kind: str, form: str) -> list[Listing]:
     """In a workbook, each respirometer's samples have a sheet, as each has its own signals."""
-    sampled = [name for name in export.names if export.archive.units(name)]
+    sampled = [name for name in export.names if name in export.archive.sampled]
     if (kind, form) != ("samples", "xlsx") or not sampled:
         return [export.listing(kind)]
     return [
@@ -242,6 +242,6 @@ def _advise_on_analysis(export: Export, out: Path | None, note: Notes) -> None:
         return
     ((first, *later),) = runs.values()
     if any(run.reconfigured or run.settings != first.settings for run in (first, *later)):
-        note("the settings changed along the way: the booted events of --what events hold them")
+        note("the settings changed along the way: see booted and setting_changed in --what events")
     elif words := analyze_command(first, str(out or "FILE")):
         note(f"to analyse it with the daemon's settings: {words}")

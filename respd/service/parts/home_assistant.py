@@ -3,17 +3,12 @@
 import asyncio
 
 import aiomqtt
-import structlog
 
 from respd.config import Config, MqttSettings
 from respd.config.sections.home_assistant import SECTION
-from respd.mqtt.connection import connect
+from respd.mqtt.connection import Retries, connect
 from respd.mqtt.home_assistant import discovery_filter, discovery_messages
 from respd.service.part import Part, Surroundings
-
-_FIRST_RETRY_S, _LONGEST_RETRY_S = 0.25, 30.0
-
-log = structlog.get_logger()
 
 
 class Discovery(Part):
@@ -27,17 +22,14 @@ class Discovery(Part):
         self._messages = discovery_messages(prefix, config)
 
     async def run(self) -> None:
-        delay_s, last_problem = _FIRST_RETRY_S, None
+        retries = Retries("Home Assistant discovery waits for the broker")
         while True:
             try:
                 async with connect(self._broker, self._identifier) as client:
+                    retries.connected("announcing to Home Assistant")
                     await self._serve(client)
             except aiomqtt.MqttError as error:
-                if str(error) != last_problem:
-                    log.warning("Home Assistant discovery waits for the broker", cause=str(error))
-                last_problem = str(error)
-            await asyncio.sleep(delay_s)
-            delay_s = min(2 * delay_s, _LONGEST_RETRY_S)
+                await asyncio.sleep(retries.pause_after(error))
 
     async def _serve(self, client: aiomqtt.Client) -> None:
         await client.subscribe(self._filter, qos=1)
