@@ -50,6 +50,10 @@ def analyze_file(
     if slopes and not isinstance(settings, LssSettings):
         raise InputError("--slope is for closed phases, so it needs --principle lss")
     recording = Recording(file, principle.signals(settings), settings, reading, note)
+    if isinstance(settings, LssSettings) and "renewal" not in table and recording.marks_phases():
+        note("the file marks its flushes, so renewal=refill")
+        settings = validate(LssSettings, table | {"renewal": "refill"})
+        recording.read_as(principle.signals(settings), settings)
     stretches = [stretch for text in slopes for stretch in _stretches(text, recording)]
     blank_traces = [recording.trace(name) for name in blanks]
     vessels = recording.chosen_columns()

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
@@ -22,6 +23,8 @@ _SWITCH_STATES = {
     **dict.fromkeys(("0", "false", "off", "no", "falsch"), 0.0),
     **dict.fromkeys(MISSING, math.nan),
 }
+# The true minus, and the full-width signs of East Asian keyboards.
+_PLAIN_SIGNS = str.maketrans("−\uff0d\uff0e\uff0c", "--.,")
 _GROUPED = {
     ".": re.compile(r"[+-]?[1-9]\d{0,2}([,'’\s]\d{3})+(\.\d*)?"),  # noqa: RUF001
     ",": re.compile(r"[+-]?[1-9]\d{0,2}([.'’\s]\d{3})+(,\d*)?"),  # noqa: RUF001
@@ -46,7 +49,7 @@ def proven_decimal_mark(text: str) -> str | None:
 
 def parse_number(cell: str, mark: str) -> float:
     """NaN for a missing value. Raises `ValueError` for anything else that is not a number."""
-    cell = cell.strip().removeprefix("'").replace("−", "-")
+    cell = cell.strip().removeprefix("'").translate(_PLAIN_SIGNS)
     if cell.casefold() in MISSING:
         return math.nan
     if _GROUPED[mark].fullmatch(cell):
@@ -69,6 +72,8 @@ class Column:
     decimal_mark: Callable[["Column"], str]
     # Each row's unit, where that changes within the column.
     row_units: Sequence[str] = ()
+    # A unit that is written after every number.
+    suffix: str = ""
 
     def error(self, row: int, reason: str) -> InputError:
         return InputError(
@@ -77,7 +82,7 @@ class Column:
         )
 
     def texts(self) -> list[str]:
-        return [cell.strip() for cell in self.cells]
+        return [unicodedata.normalize("NFC", cell).strip() for cell in self.cells]
 
     def with_units(self, units: Sequence[str]) -> "Column":
         """With a unit for each row. That of a row without a reading does not count."""
@@ -87,12 +92,21 @@ class Column:
             return replace(self, row_units=[unit if unit in used else min(used) for unit in units])
         return replace(self, unit_cell=used.pop() if used else units[0])
 
+    def bare(self) -> "Column":
+        """Without the unit after each number."""
+        if not self.suffix:
+            return self
+        cells = [cell.strip().removesuffix(self.suffix) for cell in self.cells]
+        return replace(self, cells=cells, suffix="")
+
     def numbers(self) -> Floats:
         """NaN where a cell is empty, says NA or is infinite."""
         for row, unit in enumerate(self.row_units):
             if unit != self.row_units[0] and self.cells[row].strip():
                 reason = f"is in {unit!r}, unlike the first row: give the column one unit"
                 raise self.error(row, reason)
+        if self.suffix:
+            return self.bare().numbers()
         mark = self.decimal_mark(self)
         values = self._plain_numbers(mark)
         if values is None:

@@ -7,12 +7,14 @@ from dataclasses import dataclass, replace
 
 from respd.errors import InputError
 from respd.files.column import MISSING
+from respd.files.headings import written_unit
 
 # In this order, because a comma may also be a decimal mark.
 SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 SAMPLE_ROWS = 50
 
-_VALUE = re.compile(r"\s*'?[+\-−]?[.,]?\d[\d\s.,:/+\-TZeEAPMapmUC'%]*")
+_VALUE = re.compile(r"\s*'?[+\-−]?[.,]?\d[\d\s.,:/+\-TZeEAPMapmUC']*")
+_WITH_UNIT = re.compile(r"\s*[+\-−]?\d[\d.,]*(?:\s(\D.*)|(%))")
 _NAMED_MONTH = re.compile(
     r"\s*(\d\d?\W+[^\W\d]{3,9}|[^\W\d]{3,9}\W+\d\d?)\W+\d{4}\b[\d\s.,:APMapm]*"
 )
@@ -47,7 +49,10 @@ class Grid:
 
 
 def is_value(cell: str) -> bool:
-    return bool(_VALUE.fullmatch(cell) or _NAMED_MONTH.fullmatch(cell))
+    if _VALUE.fullmatch(cell) or _NAMED_MONTH.fullmatch(cell):
+        return True
+    found = _WITH_UNIT.fullmatch(cell)
+    return bool(found and written_unit(found[1] or found[2]))
 
 
 def is_text(cell: str) -> bool:

@@ -9,7 +9,8 @@ from respd.files.grid import SAMPLE_ROWS, Grid, Row, is_text, is_value, middle
 from respd.files.headings import split_heading, written_unit
 from respd.files.text import LIMIT_BYTES, Note, too_large
 
-_QUANTITIES = ("mg/L", "%air", "%O2", "hPa", "°C", "s")
+QUANTITIES = ("mg/L", "%air", "%O2", "hPa", "°C", "s")
+_SUMMARIES = {"total", "sum", "mean", "average", "summe", "gesamt", "mittelwert"}
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,8 @@ def find_layout(grid: Grid, note: Note) -> Layout:
         raise InputError(f"{source}: {'has no rows of data' if rows else 'the file is empty'}")
     header, has_units = _find_header(rows, lines, source)
     headings = _headings(rows[header])
+    # A row of units may have only dashes.
+    has_units |= header + 2 < len(rows) and not "".join(rows[header + 1]).strip("-– ")
     start = header + 1 + has_units
     if header:
         note(f"the header is on line {lines[header]}: skipped {count(header, 'line')} above it")
@@ -52,11 +55,11 @@ def _headings(row: Row) -> Row:
 
 
 def _names(row: Row) -> list[list[str]]:
-    return [split_heading(cell, "", _QUANTITIES).name for cell in _headings(row)]
+    return [split_heading(cell, "", QUANTITIES).name for cell in _headings(row)]
 
 
 def stated_unit(heading: str) -> str:
-    return split_heading(heading, "", _QUANTITIES).unit
+    return split_heading(heading, "", QUANTITIES).unit
 
 
 def count(number: int, noun: str) -> str:
@@ -104,12 +107,17 @@ def _find_header(rows: list[Row], lines: list[int], source: str) -> tuple[int, b
     return max(above, key=fit), False
 
 
+def _is_footer(row: Row) -> bool:
+    is_summary = row[0].strip(": ").casefold() in _SUMMARIES
+    return is_summary or (is_text(row[0]) and not "".join(row[1:]).strip())
+
+
 def _data_rows(
     rows: list[Row], lines: list[int], header_rows: list[Row], later: Container[int], note: Note
 ) -> tuple[list[Row], list[int]]:
-    """Without comments, repeats of the header, and closing lines that hold only words."""
+    """Without comments, repeats of the header, and closing words or totals."""
     end = len(rows)
-    while end > 1 and is_text(rows[end - 1][0]) and not "".join(rows[end - 1][1:]).strip():
+    while end > 1 and _is_footer(rows[end - 1]):
         end -= 1
     kept = [
         index
@@ -121,7 +129,7 @@ def _data_rows(
     if len(kept) < len(rows):
         first = lines[min(set(range(len(rows))).difference(kept))]
         note(
-            f"skipped {count(len(rows) - len(kept), 'line')} of comment or repeated header, "
+            f"skipped {count(len(rows) - len(kept), 'line')} of comment, total or repeated header, "
             f"the first on line {first}"
         )
     return [rows[index] for index in kept], [lines[index] for index in kept]

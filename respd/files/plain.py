@@ -1,13 +1,16 @@
 """The columns of a table that is no instrument's export, with the units written among them."""
 
+import re
 from bisect import bisect
 from dataclasses import replace
 
 from respd.files.column import MISSING, Column, decimal_marks
 from respd.files.grid import Grid
-from respd.files.headings import is_unit_heading, written_unit
-from respd.files.layout import Layout, find_layout, stated_unit
+from respd.files.headings import is_unit_heading, split_heading, written_unit
+from respd.files.layout import QUANTITIES, Layout, find_layout, stated_unit
 from respd.files.text import Note
+
+_WITH_UNIT = re.compile(r"[+\-−]?[\d.,]+\s*([^\d\s.,].*)")
 
 
 def plain_columns(grid: Grid, decimal_mark: str | None, note: Note) -> list[Column]:
@@ -18,7 +21,7 @@ def plain_columns(grid: Grid, decimal_mark: str | None, note: Note) -> list[Colu
     columns = [Column(grid.source, *part, layout.lines, mark_of) for part in parts]
     for place, column in enumerate(columns):
         units = _units_beside(columns[place + 1 : place + 2]) or _units_above(layout, place)
-        columns[place] = column.with_units(units) if units else _without_per_cent_signs(column)
+        columns[place] = column.with_units(units) if units else _with_suffix(column)
     return columns
 
 
@@ -46,10 +49,15 @@ def _units_above(layout: Layout, place: int) -> list[str]:
     return [units[bisect(starts, line)] for line in layout.lines]
 
 
-def _without_per_cent_signs(column: Column) -> Column:
+def _with_suffix(column: Column) -> Column:
+    """Cells such as `7.2 mg/L` state the column's unit, unless its heading names another."""
     cells = (cell.strip() for cell in column.cells)
     filled = (cell for cell in cells if cell.casefold() not in MISSING)
-    if not next(filled, "").endswith("%") or not all(cell.endswith("%") for cell in filled):
+    found = _WITH_UNIT.fullmatch(next(filled, ""))
+    if not (found and (unit := written_unit(found[1]))):
         return column
-    stripped = [cell.strip().removesuffix("%") for cell in column.cells]
-    return replace(column, cells=stripped, unit_cell=column.unit_cell or "%")
+    stated = split_heading(column.heading, column.unit_cell, [unit.standard, *QUANTITIES]).unit
+    fits = not stated or written_unit(stated) == unit or (found[1] == "%" and "%" in stated)
+    if not (fits and all(cell.endswith(found[1]) for cell in filled)):
+        return column
+    return replace(column, suffix=found[1], unit_cell=column.unit_cell or found[1])

@@ -116,12 +116,19 @@ class Recording:
             )
         return self._window(Trace(trace.time_s, columns))
 
+    def marks_phases(self) -> bool:
+        """Whether the file says when its chambers were flushed and when measured."""
+        return all(map(self._table.find, ("pump", MEASURING)))
+
+    def read_as(self, signals: Signals, settings: RespirometerSettings) -> None:
+        """For settings that follow from what the file turned out to hold."""
+        self._signals, self._settings = signals, settings
+
     def measuring_spans(self) -> list[tuple[float, float]]:
         """The first and last time of each phase that the file marks as one of measurement."""
         if not (column := self._table.find(MEASURING)):
             raise InputError(
-                f"{self._table.source}: marks no measuring phases; it has "
-                f"{listed(self._table.columns)}"
+                f"{self._table.source}: marks no measuring phases; write FROM:TO:PERIOD instead"
             )
         timed = ~np.isnan(self._axis.time_s)
         time_s = self._axis.time_s[timed].tolist()

@@ -233,7 +233,7 @@ def _cut(column: Column, rows: list[int]) -> Column:
         cells=[column.cells[row] for row in rows],
         lines=[column.lines[row] for row in rows],
         row_units=column.row_units and [column.row_units[row] for row in rows],
-        decimal_mark=lambda _: column.decimal_mark(column),
+        decimal_mark=lambda _: column.decimal_mark(column.bare()),
     )
 
 

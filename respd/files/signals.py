@@ -23,6 +23,8 @@ _OTHER_NAMES = {
     "barometer": {"baro"},
     "air": {"aeration", "aerator"},
 }
+# Of oxygen at 0 °C and 1013.25 hPa.
+_ML_PER_L = Unit("mL/L", "mg/L", 1.429)
 # A gas in ppm may be in per cent too, and that can only be by volume.
 _PERCENT_BY_VOLUME = re.compile(r"(vol[. -]*)?(%|pct|percent) ?(vol\.?|v/v)?", re.IGNORECASE)
 
@@ -163,6 +165,8 @@ def _unit(column: Column, role: str, signal: Input, chosen: str | None, note: No
     if name == UNSTATED:
         examples = ", such as --unit %air, %O2 or mg/L" * is_dissolved_oxygen(signal)
         raise InputError(f"{place}: the file states no unit; give --unit {role}=UNIT{examples}")
+    if is_dissolved_oxygen(signal) and words(name) in (["ml", "l"], ["mlo2", "l"]):
+        return _ML_PER_L
     try:
         unit = written_unit(name)
         unit = unit if unit and unit.name != "%" else parse_unit(unit.name if unit else name)

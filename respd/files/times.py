@@ -102,8 +102,11 @@ def _instrument_axis(
     clock: Column, elapsed: Column, date_order: str | None, note: Note
 ) -> TimeAxis:
     """The instrument's count is finer and knows no summer time, but may restart or run fast."""
-    counted = _axis(elapsed, None, None, lambda _: None)
-    counted_s = _from_start(counted.time_s)
+    try:
+        counted_s = _from_start(_axis(elapsed, None, None, lambda _: None).time_s)
+    except InputError as error:
+        note(f"using the clock, as the elapsed time cannot be read: {error}")
+        return _axis(clock, None, date_order, note)
     readings = []
     for order in [date_order] if date_order else ["dmy", "mdy", "ymd"]:
         with suppress(InputError):
@@ -128,7 +131,8 @@ def _agree(clock_s: Floats, counted_s: Floats) -> bool:
     # A spreadsheet may have dropped the seconds.
     slack_s = _SLACK_S + 60 * np.all(clock_s % 60 == 0) + _DRIFT * abs(counted_s)
     apart_s = abs(clock_s - counted_s)
-    close = (apart_s < slack_s) | (abs(apart_s - _HOUR_S) < slack_s)
+    # Summer time may begin or end, and a clock of twelve hours may not say AM or PM.
+    close = (abs(apart_s[:, None] - _HOUR_S * np.array([0, 1, 12])) < slack_s[:, None]).any(axis=1)
     return bool(np.all(close) and np.all(np.diff(counted_s) >= 0))
 
 

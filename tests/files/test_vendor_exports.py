@@ -132,3 +132,10 @@ def test_an_export_saved_again_reads_the_same(data, expected, tmp_path, name):
         for column, values in again.items():
             slack = 0.7 if column == "time_s" else 1e-9
             np.testing.assert_allclose(values, whole[column][:12], atol=slack, err_msg=str(form))
+
+
+def test_logged_flushes_bound_the_declines(respd, data):
+    export = data / "vendor/loligo_autoresp_4ch.txt"
+    outcome = respd("analyze", export, "--principle", "lss", "--channel", "2", "--json")
+    # Each cycle waits for 180 s and measures for 600 s.
+    assert [rate["decline_s"] for rate in outcome.records("rate")] == [780] * 3

@@ -13,12 +13,14 @@ from respd.files.layout import count, drop_cut_off
 from respd.files.text import Note
 from respd.files.vendors.plan import Field, Format, Plan
 
-_CLOCK = re.compile(r"\d:\d\d|^[\d.,/ -]+$|^#+$")
+_CLOCK = re.compile(r"\d:\d\d|^\d[\d.,/ -]*$|^#+$")
 _NUMBER = re.compile(r"'?[+\-−]?[.,]?\d")
 # Such as `--,---`, `no sensor` and `>250`.
 _NO_READING = re.compile(r"\D*|[<>].*")
 _ALL_WELL = re.compile(r"(ok|no error|e?0*([.,]0*)?|na|-*)", re.IGNORECASE)
 _PREFIX = re.compile(r"(ch(annel|amber)?\W*)?0*(?=.)", re.IGNORECASE)
+# Columns of plain CSV that people add to an export.
+_ADDED = ("air", "pump", "reverse", "dose_l", "temperature_c", "barometer_hpa")
 # Enough for the settings of the longest preamble.
 _PREAMBLE_ROWS = 1000
 
@@ -53,6 +55,20 @@ def _has_time(row: Row, plan: Plan) -> bool:
     return not plan.clock or any(_CLOCK.search(_cell(row, place)) for place in plan.clock)
 
 
+def _timed_rows(section: _Stretch) -> dict[str, _Stretch]:
+    """By the channel that the rows name, if they do."""
+    parts: dict[str, _Stretch] = {}
+    for row, line in zip(section.rows, section.lines, strict=True):
+        if _has_time(row, section.plan):
+            name = _cell(row, section.plan.channel)
+            name = name and _PREFIX.sub("", name, 1).upper()
+            if name not in parts:
+                parts[name] = replace(section, rows=[], lines=[])
+            parts[name].rows.append(row)
+            parts[name].lines.append(line)
+    return parts
+
+
 class Export:
     def __init__(
         self, grid: Grid, header: int, plans: Format, decimal_mark: str | None, note: Note
@@ -81,9 +97,7 @@ class Export:
         if not found:
             raise InputError(f"{self.source}: has no channel {name!r}; it has {self.names()}")
         stretches = self._channels[found]
-        choice = f" (--channel chooses from {self.names()})" * (
-            len(self._channels) > 1 and not name
-        )
+        choice = f" (the file has {self.names()})" * (len(self._channels) > 1 and not name)
         first = stretches[0]
         self._note(
             f"reading channel {found}, {_cell(first.headings, first.plan.oxygen.place)!r}: "
@@ -121,21 +135,15 @@ class Export:
             lost = count(len(skipped), "line")
             self._note(f"skipped {lost} without a time, the first on line {skipped[0]}")
         drop_cut_off(grid, sections[-1].rows, sections[-1].lines, self._note)
+        # Most channels share their times, and so their rows.
+        shared: dict[object, dict[str, _Stretch]] = {}
         for section in sections:
-            self._add(section)
-
-    def _add(self, section: _Stretch) -> None:
-        plan, parts = section.plan, dict[str, _Stretch]()
-        for row, line in zip(section.rows, section.lines, strict=True):
-            if _has_time(row, plan):
-                name = plan.name
-                if plan.channel is not None:
-                    name = _PREFIX.sub("", _cell(row, plan.channel), 1).upper() or name
-                if name not in parts:
-                    parts[name] = replace(section, rows=[], lines=[])
-                    self._channels.setdefault(name, []).append(parts[name])
-                parts[name].rows.append(row)
-                parts[name].lines.append(line)
+            plan = section.plan
+            key = id(section.rows), *plan.clock, plan.elapsed
+            if key not in shared:
+                shared[key] = _timed_rows(section)
+            for name, part in shared[key].items():
+                self._channels.setdefault(name or plan.name, []).append(replace(part, plan=plan))
 
     def _has_readings(self, name: str) -> bool:
         return any(
@@ -187,7 +195,9 @@ class Export:
             measured("DO", "oxygen"),
             *(measured(name.title(), name) for name in ("temperature", "barometer", "salinity")),
         ]
-        if first.plan.phase is not None:
+        added = [at for at, heading in enumerate(first.headings) if heading.lower() in _ADDED]
+        columns += [column(first.headings[at], partial(_Stretch.cells, place=at)) for at in added]
+        if first.plan.phase is not None and "pump" not in map(str.lower, first.headings):
             columns.append(column("pump", partial(_in_phase, letter="F")))
             columns.append(column("measuring", partial(_in_phase, letter="M")))
         return Channel(list(filter(None, columns)), time and elapsed, originals)
