@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from respd.errors import InputError, suggest
+from respd.estimators.stretches import MARKS
 from respd.files.column import Column
 from respd.files.layout import count
 from respd.files.oxygen import SALINITY, Water
@@ -80,6 +81,8 @@ def read_rows(
             values[signal.column] = readings
         elif isinstance(signal, Input) and signal.required:
             raise InputError(f"{table.source}: {column.heading!r} holds no valid readings")
+    if all(map(table.find, MARKS)):
+        values |= {mark: table.column(mark).numbers() for mark in MARKS}
     timed = ~np.isnan(axis.time_s)
     if not timed.all():
         line = axis.column.lines[int(timed.argmin())]

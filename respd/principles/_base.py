@@ -7,7 +7,8 @@ from dataclasses import dataclass, replace
 from typing import Any, Generic, TypeVar
 
 from respd.control.cycle import Cycle
-from respd.estimators.base import Estimator, replay
+from respd.estimators.base import Estimator
+from respd.estimators.stretches import replay_stretches
 from respd.records import Finding, Report
 from respd.samples import Trace
 from respd.settings.base import RespirometerSettings
@@ -82,7 +83,7 @@ class Principle(ABC, Generic[SettingsT]):
 
     def analyze(self, trace: Trace, settings: SettingsT) -> list[Report]:
         """The reports for a recording that holds at least the required inputs."""
-        return replay(self.estimator(settings), trace)
+        return replay_stretches(lambda: self.estimator(settings), trace)
 
 
 def describe(finding: Finding, settings: RespirometerSettings) -> dict[str, Any]:

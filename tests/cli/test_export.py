@@ -45,7 +45,7 @@ def analysed_again(respd, path, trace, *choice):
 def assert_same(again, stored):
     """Every field that both have. The time axis is the daemon's own."""
     again, stored = ([r for r in records if r["type"] != "event"] for records in (again, stored))
-    assert len(again) == len(stored) > 1
+    assert len(again) == len(stored) > 0
     for ours, theirs in zip(again, stored, strict=True):
         assert ours.pop("time_s") == pytest.approx(theirs["clock_s"], abs=0.001, rel=0)
         for key, value in ours.items():
@@ -53,17 +53,18 @@ def assert_same(again, stored):
             assert theirs[key] == near, key
 
 
-@pytest.mark.parametrize(("example", "duration_s"), [("lss", 600), ("lfs", 1300)])
-def test_an_unbroken_run_analyses_again_to_the_same_rates(tmp_path, respd, example, duration_s):
-    config = load_config(path := config_file(example, tmp_path))
+@pytest.mark.parametrize("run", [None, 1, 2])
+def test_lss_analyses_again_through_a_pause_a_fault_and_a_restart(lss, respd, tmp_path, run):
+    stored = [r for r in stored_records(load_config(lss)) if run in (None, r["run"])]
+    choice = ("--run", run) if run else ("--units",)
+    assert_same(analysed_again(respd, lss, tmp_path / "a.csv", *choice), stored)
 
-    async def scenario():
-        async with Bench(config).running():
-            await asyncio.sleep(duration_s + 0.5)
 
-    run_virtual(scenario())
-    choice = "--units", "--from", "2026-12-17T12:00:01"  # the first poll only waits
-    assert_same(analysed_again(respd, path, tmp_path / "a.csv", *choice), stored_records(config))
+def test_lfs_analyses_again_through_a_pause_a_fault_and_a_restart(respd, tmp_path):
+    path = eventful_day("lfs", tmp_path, 1400, 200)
+    stored = stored_records(load_config(path))
+    assert "bod_st" in {record.get("assay") for record in stored}
+    assert_same(analysed_again(respd, path, tmp_path / "a.csv"), stored)
 
 
 def test_json_gives_the_records_as_they_were_published(lss, respd):
