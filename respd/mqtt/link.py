@@ -15,13 +15,13 @@ from respd.errors import RespdError
 from respd.mqtt.connection import TOPIC_ROOT, Retries, connect, messages, topic_of
 from respd.records import Record, to_json
 from respd.store.journal import Journal
+from respd.store.recovery import PUBLISHED_SEQ
 from respd.tasks import race, wait_for_event
 
 # Called with the respirometer's name (empty for the node itself), the payload, whether it was
 # retained, and a way to answer.
 CommandHandler = Callable[[str, bytes, bool, Callable[[Record], None]], None]
 
-_PUBLISHED_SEQ = "mqtt/published_seq"
 _RECORDS_IN_FLIGHT = 20
 # So that a flood of commands holds up neither samples nor states.
 _REPLIES_A_ROUND = 50
@@ -171,7 +171,7 @@ class Link:
     async def _send_stored(self, client: aiomqtt.Client) -> None:
         while True:
             self._stored.clear()
-            published = self._journal.state.get(_PUBLISHED_SEQ, 0)
+            published = self._journal.state.get(PUBLISHED_SEQ, 0)
             try:
                 records = await self._journal.records_after(published, _RECORDS_IN_FLIGHT)
             except RespdError as error:
@@ -191,4 +191,4 @@ class Link:
                     for r in records
                 )
             )
-            self._journal.set_state(_PUBLISHED_SEQ, records[-1].seq)
+            self._journal.set_state(PUBLISHED_SEQ, records[-1].seq)

@@ -58,7 +58,7 @@ class Desk:
     def __init__(self, journal: Journal, clock: Clock) -> None:
         # Without the commands that `[commands]` withholds.
         self.offers: dict[str, dict[str, Offer]] = {}
-        self._all_offers: dict[str, dict[str, Offer]] = {}
+        self.all_offers: dict[str, dict[str, Offer]] = {}
         self._settings = CommandSettings()
         self._journal = journal
         self._clock = clock
@@ -69,7 +69,7 @@ class Desk:
 
     def offer(self, target: str, offers: Mapping[str, Offer]) -> None:
         """Add to a target's commands, before `run`."""
-        settings, known = self._settings, self._all_offers.setdefault(target, {})
+        settings, known = self._settings, self.all_offers.setdefault(target, {})
         known.update(offers)
         self.offers[target] = {cmd: offer for cmd, offer in known.items() if settings.permits(cmd)}
         self._lines[target] = _Line(Allowance(settings.rate_per_s, settings.burst))
@@ -77,12 +77,12 @@ class Desk:
     def restrict(self, settings: CommandSettings) -> None:
         """Call it before `run`. It holds for earlier and later offers alike."""
         self._settings = settings
-        for target in self._all_offers:
+        for target in self.all_offers:
             self.offer(target, {})
 
     def command_names(self) -> set[str]:
         """Of every target, withheld or not."""
-        return {cmd for offers in self._all_offers.values() for cmd in offers}
+        return {cmd for offers in self.all_offers.values() for cmd in offers}
 
     async def recall(self) -> None:
         """Load the replies given before the last restart."""
@@ -120,7 +120,7 @@ class Desk:
         if retained:
             message = "a retained command is never run; clear it, and send it without retain"
             raise CommandError("retained", message)
-        if isinstance(cmd, str) and cmd in self._all_offers[name] and cmd not in self.offers[name]:
+        if isinstance(cmd, str) and cmd in self.all_offers[name] and cmd not in self.offers[name]:
             why = "the node is read-only" if self._settings.read_only else "see commands.allow"
             raise CommandError("not_allowed", f"cmd: {cmd} is not allowed here: {why}")
 

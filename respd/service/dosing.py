@@ -227,6 +227,7 @@ class Dosing:
     def _report(self, outcome: Outcome) -> None:
         intent, now_s = self._journal.state[self._key], self._clock.now()
         verdict = outcome.verdict(intent["asked_ml"], self._order.gain if self._order else 1.0)
+        self._vessel.doubt(-self._litres_per_ml(intent) * outcome.unseen_ml)
         self._account(intent, verdict["volume_ml"], verdict["flags"])
         fields = {
             "assay": "dose",

@@ -11,6 +11,7 @@ from respd.config.toml import read_toml
 from respd.errors import RespdError, located
 from respd.service.hardware import Hardware
 from respd.service.outputs import Outputs
+from respd.store.database import LOCK_NAME
 from respd.tasks import background
 
 _WIRING = ("node", "buses", "devices", "outputs")
@@ -39,7 +40,7 @@ def _daemon_kept_out(folder: Path) -> Iterator[None]:
     """It makes no file, which the daemon's account might then be unable to open."""
     with ExitStack() as stack:
         try:
-            lock = stack.enter_context((folder / "respd.lock").open("rb"))
+            lock = stack.enter_context((folder / LOCK_NAME).open("rb"))
             fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
             raise RespdError(f"respd is running on {folder}: send it stop, or end it") from None

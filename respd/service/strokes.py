@@ -21,6 +21,7 @@ _POLL_S = 0.5
 _START_UP_S = 5.0
 _RELAY_POLL_S = 0.25
 _SWITCHING_S = 0.3
+_UNSEEN_S = 1.0
 
 _AS_ASKED = 0.03
 _QUALITY: dict[str, Quality] = {
@@ -38,6 +39,8 @@ class Outcome:
     trouble: str = ""
     # Whether the pump or its relay was seen to act, rather than only told to.
     was_seen: bool = True
+    # The last part, during which its relay stopped answering and may have dropped.
+    unseen_ml: float = 0.0
 
     def verdict(self, asked_ml: float, gain: float) -> Record:
         """The fields of a dose's result that say how it went."""
@@ -52,7 +55,7 @@ class Outcome:
             name = "partial" if volume_ml else "not_delivered"
         flags = [] if name == "delivered" else [f"dose_{name}"]
         quality = _QUALITY.get(name, "bad")
-        if not self.was_seen:
+        if not self.was_seen or self.unseen_ml:
             flags, quality = [*flags, "dose_unverified"], worst([quality, "uncertain"])
         return {
             "outcome": name,
@@ -116,12 +119,12 @@ class Stroke:
         switch_on = partial(self.hardware.write, output, 1, duration_s)
         lost = await self.outputs.start_dose(output, duration_s + 2 * slack_s, switch_on)
         began_s, problems = clock.now(), [str(lost)] if lost else []
-        states: list[float] = []
+        states: dict[float, float] = {}
         if not lost:
             self.on_start()
             end_s = began_s + (timer_s or duration_s)
             await race(self._goes_on(clock.real_seconds_until(end_s)), self._watch(end_s, states))
-        if 0 in states:
+        if 0 in states.values():
             problems.append("its relay was found off")
         problems += await self.outputs.make_safe([output])
         on_s = self.outputs.written_s.get(output, began_s) - began_s
@@ -130,17 +133,21 @@ class Stroke:
         if problems:
             return Outcome(None, self._trouble(*problems))
         nominal_ml = min(on_s, timer_s or on_s) / 60 * self.pump.flow_ml_min
-        return Outcome(nominal_ml, self._trouble(), was_seen=bool(states))
+        # A relay that has dropped stays off, so only the time since it was last seen is in doubt.
+        unseen_s = began_s + min(on_s, timer_s or on_s) - max(states, default=began_s)
+        is_in_doubt = self.outputs.reads_back(output) and unseen_s > _UNSEEN_S * clock.speed
+        unseen_ml = unseen_s / 60 * self.pump.flow_ml_min * is_in_doubt
+        return Outcome(nominal_ml, self._trouble(), bool(states), unseen_ml)
 
-    async def _watch(self, end_s: float, states: list[float]) -> None:
-        """Note the relay's states for as long as it should be on. Returns if it is found off."""
+    async def _watch(self, end_s: float, states: dict[float, float]) -> None:
+        """Note the relay's states while it should be on. Returns if it is found off."""
         output = self.pump.output
         while self.outputs.reads_back(output) and self.outputs.guard.value(output) == 1:
             state = await self._read()
             # Near the end, the board's own timer may rightly have opened it.
             in_time = self.clock.real_seconds_until(end_s) > _SWITCHING_S
             if state or (state == 0 and in_time and self.outputs.guard.value(output) == 1):
-                states.append(state)
+                states[self.clock.now()] = state
                 if not state:
                     return
             await asyncio.sleep(_RELAY_POLL_S)

@@ -68,6 +68,11 @@ class Vessel:
             self._was_told = False
             self._save()
 
+    def doubt(self, by_l: float) -> None:
+        if self.level and by_l:
+            self.level = self.level.widened(by_l)
+            self._save()
+
     def suspect(self, pump: str, l_per_s: float, since_s: float) -> None:
         if self.level:
             self.runaways[pump] = [l_per_s, since_s]

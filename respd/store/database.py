@@ -14,6 +14,7 @@ from respd.records import Record, to_json
 from respd.store.schema import bring_up_to_date
 
 FILE_NAME = "respd.sqlite3"
+LOCK_NAME = "respd.lock"
 
 _DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
 
@@ -64,7 +65,7 @@ def claim_folder(folder: Path) -> Iterator[None]:
     with ExitStack() as stack:
         try:
             folder.mkdir(parents=True, exist_ok=True)
-            lock = stack.enter_context((folder / "respd.lock").open("a"))
+            lock = stack.enter_context((folder / LOCK_NAME).open("a"))
             fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
             raise RespdError(f"node.data_dir: another respd is running on {folder}") from None

@@ -223,3 +223,34 @@ def test_a_changed_setting_acts_and_lasts_until_the_config_is_edited(tmp_path):
         assert rig.named("note")[0]["message"] == "=new batch"
 
     run_virtual(run())
+
+
+def test_a_relay_that_drops_while_it_is_silent_leaves_the_volume_in_doubt(tmp_path):
+    async def script(rig):
+        await rig.must("dose", pump="sample", volume_ml=500)
+        await asyncio.sleep(30)
+        rig.io.faults.silent = True
+        rig.io.wiring.write("sample", 0)
+        await asyncio.sleep(9.95)
+        rig.io.faults.silent = False
+        await asyncio.sleep(30)
+        (result,) = rig.named("dose")
+        assert "dose_unverified" in result["flags"]
+        least_l, most_l = rig.state["volume_range_l"]
+        assert least_l < rig.true_volume_l() == pytest.approx(10.375, abs=0.001)
+        assert most_l == pytest.approx(10.5, abs=0.01)
+
+    on_rig(tmp_path, script, QUIET + "\nrespirometers.r1.stale_s = 60.0")
+
+
+def test_an_alarm_can_pause_a_program_on_a_read_only_node(tmp_path):
+    changes = """
+        commands.read_only = true
+        alarms.low_do = { below_mg_l = 20.0, delay_s = 30, then = "pause_program" }
+    """
+
+    async def script(rig):
+        await asyncio.sleep(60)
+        assert rig.state["program"]["status"] == "paused"
+
+    on_rig(tmp_path, script, changes, p={"steps": [wait(900)], "autostart": True})

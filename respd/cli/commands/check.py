@@ -4,6 +4,7 @@ from respd.config import load_config
 from respd.config.section import find_section
 from respd.demo.simulation import check_simulation
 from respd.errors import located
+from respd.mqtt.credentials import load_credentials
 
 
 def command(path: ConfigArgument) -> None:
@@ -11,6 +12,8 @@ def command(path: ConfigArgument) -> None:
     config = load_config(path)
     with located(path):
         check_simulation(config)
+        if config.mqtt:
+            load_credentials(config.mqtt)
     broker = f"{config.mqtt.host}:{config.mqtt.port}" if config.mqtt else "none"
     print_line(f"{path} is valid: node {config.node}, data in {config.data_dir}, broker {broker}")
     for name, device in config.devices.items():

@@ -15,7 +15,9 @@ class Alarms(Part):
         self._settings = settings = SECTION.of(around.config) or AlarmSettings()
         self._journal, self._has_broker = around.shared.journal, bool(around.config.mqtt)
         self._lookouts = [
-            Lookout(settings, station, around.shared, around.desk.offers[name], self._complaints)
+            Lookout(
+                settings, station, around.shared, around.desk.all_offers[name], self._complaints
+            )
             for name, station in around.stations.items()
         ]
 
