@@ -10,6 +10,7 @@ from functools import cache
 import numpy as np
 
 from respd.errors import InputError
+from respd.files.headings import written_unit
 from respd.files.text import Note
 from respd.samples import Floats
 
@@ -86,6 +87,8 @@ class Column:
 
     def with_units(self, units: Sequence[str]) -> "Column":
         """With a unit for each row. That of a row without a reading does not count."""
+        names = {text: unit.name for text in set(units) if (unit := written_unit(text))}
+        units = [names.get(text, text) for text in units]
         pairs = zip(units, self.cells, strict=True)
         used = {unit for unit, cell in pairs if cell.strip().casefold() not in MISSING}
         if len(used) > 1:

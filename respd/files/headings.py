@@ -30,9 +30,8 @@ _PERCENT = Unit("%", "%")
 _ONLY_IN_FILES = {"%": _PERCENT, "ms": Unit("ms", "s", 1e-3), "g/kg": Unit("g/kg", "g/kg")}
 # What a degree or micro sign becomes when a file is saved in the wrong encoding.
 _DAMAGED = (
-    (re.compile("Â(?=[°µ])"), ""),
-    (re.compile("(ï¿½|[\ufffd?'¡ø∞])(?=[CF]\\b)"), "°"),
-    (re.compile("(ï¿½|[\ufffd?])(?=mol|M\\b|g/)"), "µ"),
+    (re.compile(r"([^\x00-\x7f]{1,3}|[?'])(?=[CF]\b)"), "°"),
+    (re.compile(r"([^\x00-\x7f]{1,3}|\?)(?=mol|M\b|g/)"), "µ"),
 )
 
 

@@ -10,7 +10,7 @@ from respd.errors import InputError
 # Told whatever was detected, assumed or skipped.
 Note = Callable[[str], None]
 
-# Over a month of readings once a second. Reading takes about twenty times a file's size in memory.
+# Over a month of readings once a second. Reading takes up to thirty times a file's size in memory.
 LIMIT_BYTES = 128_000_000
 ZIP_MARK = b"PK\x03\x04"
 

@@ -131,8 +131,10 @@ def _agree(clock_s: Floats, counted_s: Floats) -> bool:
     # A spreadsheet may have dropped the seconds.
     slack_s = _SLACK_S + 60 * np.all(clock_s % 60 == 0) + _DRIFT * abs(counted_s)
     apart_s = abs(clock_s - counted_s)
-    # Summer time may begin or end, and a clock of twelve hours may not say AM or PM.
-    close = (abs(apart_s[:, None] - _HOUR_S * np.array([0, 1, 12])) < slack_s[:, None]).any(axis=1)
+    # A spreadsheet may have swapped days and months, and a clock may not say AM or PM.
+    apart_s = abs((apart_s + 6 * _HOUR_S) % (12 * _HOUR_S) - 6 * _HOUR_S)
+    # Summer time may begin or end.
+    close = (apart_s < slack_s) | (abs(apart_s - _HOUR_S) < slack_s)
     return bool(np.all(close) and np.all(np.diff(counted_s) >= 0))
 
 

@@ -54,8 +54,8 @@ AUTORESP = tabs(
 )
 VERNIER = (
     "Lauf 1: Zeit (min);Lauf 1: Gelöster Sauerstoff (mg/L);Aktuell: Zeit (min);"
-    "Aktuell: DO slope (mg/L);Aktuell: Gelöster Sauerstoff (mg/L)\n"
-    "0;8,5;0;1;7,5\n1;8,4;0,5;1;7,25\n2;8,3;;;\n"
+    "Aktuell: DO slope (mg/L);Aktuell: Gelöster Sauerstoff (mg/L);air\n"
+    "0;8,5;0;1;7,5;1\n1;8,4;0,5;1;7,25\n2;8,3;;;\n"
 )
 OXY10 = tabs(
     "Header Ch-3|||\nPressure (mBar)   : 1013|||\nPressure [hPa]: 950|||\n"
@@ -77,9 +77,14 @@ FORMS = {
         "ch2",
         {"time_s": [0, 60], "do_mg_l": [7.5, 7.25], "temperature_c": [20, 20]},
     ),
+    "days and months swapped": (
+        STUDIO.replace("01/02/2026", "2026-02-01").replace("01/03/2026", "2026-03-01"),
+        None,
+        {"time_s": [0, 60]},
+    ),
     "seconds lost, no thermometer": (PLATE, None, {"time_s": [0, 30], "do_mg_l": [8.5, 8.25]}),
     "partial pressure": (AUTORESP, None, {"do_pct_air": [100, 50], "pump": [1, 0]}),
-    "second data set": (VERNIER, "2", {"time_s": [0, 30], "do_mg_l": [7.5, 7.25]}),
+    "second data set": (VERNIER, "2", {"time_s": [0, 30], "do_mg_l": [7.5, 7.25], "air": [1, NAN]}),
     "added columns": (OXY10, "3", {"time_s": [0, 15], "air": [1, 0], "barometer_hpa": [950] * 2}),
     "continued in another unit": (
         CONTINUED,
@@ -95,6 +100,11 @@ FORMS = {
         "".join(f'"{line}",,\n' for line in PLATE.splitlines()),
         "a2",
         {"do_mg_l": [8.5, 8.25]},
+    ),
+    "signs in the wrong code page": (
+        "t,O2 (Âµmol/L),temp (¡ãC)\n0,250,20\n",
+        None,
+        {"do_mg_l": [8], "temperature_c": [20]},
     ),
     "plain, unit beside": ("t,O2,unit\n0,8,mg/L\n1,125,umol/L\n", None, {"do_mg_l": [8, 4]}),
     "plain, header again": (

@@ -27,6 +27,8 @@ def channels(headings: Row, preamble: Sequence[Row]) -> list[Plan]:
         return []
     # Each of several instruments has its own channel 1.
     is_unique = len({name[2] for name in found.values()}) == len(found)
+    if is_unique:
+        found = dict(sorted(found.items(), key=lambda item: int(item[1][2])))
     return [
         Plan(
             name[2] if is_unique else str(number),

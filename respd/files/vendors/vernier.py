@@ -15,10 +15,8 @@ _DISSOLVED = (
 def channels(headings: Row, preamble: Sequence[Row]) -> list[Plan]:
     """Each heading begins with its data set, as `Run 1:`, and each set has times of its own."""
     parts = [heading.partition(":") for heading in headings]
-    if not all(colon for name, colon, _ in parts if name):
-        return []
     plans: list[Plan] = []
-    for data_set in dict.fromkeys(name for name, _, _ in parts):
+    for data_set in dict.fromkeys(name for name, colon, _ in parts if colon):
         own = [rest.strip() if name == data_set else "" for name, _, rest in parts]
         elapsed = field(own, rf"({TIME_WORD})\s*\(.*\)")
         for place in places(own, _DISSOLVED) if elapsed else ():
