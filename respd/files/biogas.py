@@ -13,7 +13,17 @@ from respd.errors import InputError
 from respd.estimators.anaerobic.estimator import FLAGS_OF_THE_TOTAL
 from respd.files.column import Column
 from respd.files.pressures import bottle_pressures
-from respd.files.sheet import BOTTLE, GROUP, PRESSURE, TEMPERATURE, Role, Sheet, filled, fraction
+from respd.files.sheet import (
+    BOTTLE,
+    GROUP,
+    PRESSURE,
+    TEMPERATURE,
+    Role,
+    Sheet,
+    bottle_name,
+    filled,
+    fraction,
+)
 from respd.files.table import Table, listed
 from respd.samples import Floats
 from respd.settings.methane import MethaneSettings
@@ -110,7 +120,7 @@ class BiogasTables:
             shared.append(fractions)
         headings = {column.heading for column in shared}
         own = [c for c in sheet.table.columns if c.heading not in headings and any(c.texts())]
-        if len({column.heading for column in own}) < len(own):
+        if len({bottle_name(column.heading) for column in own}) < len(own):
             raise InputError(f"{sheet.source}: two of {listed(own)} have the same name")
         if "wide" not in self._settings.model_fields_set:
             if named := [column for column in own if _QUANTITY.search(column.heading)]:
@@ -128,7 +138,8 @@ class BiogasTables:
         for column in own:
             units = {role: ROLES[role].unit, **sheet.reading.units}
             reading = replace(sheet.reading, columns={role: column.heading}, units=units)
-            bottles[column.heading] = Sheet(Table(sheet.source, [*shared, column]), reading)
+            table = Table(sheet.source, [*shared, column])
+            bottles[bottle_name(column.heading)] = Sheet(table, reading)
         return bottles
 
     def _bottle(self, name: str, rows: Sheet, days: dict[str, Floats]) -> BottleGas:

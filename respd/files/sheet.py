@@ -22,6 +22,7 @@ from respd.samples import Floats
 _SHORTEST_S = 1800
 _LONGEST_S = 3653 * DAY_S
 _DATE = re.compile(r":|\d[./-]\d+[./-]\d")
+_FORMATTED_NUMBER = re.compile(r"\d+\.0+|\d(\.\d+)?E\+0\d")
 _SLACK = 1e-9
 # Loggers write numbers beyond this for a failed reading.
 _HUGE = 1e9
@@ -127,7 +128,7 @@ class Sheet:
 
     def names(self, role: str) -> list[str]:
         column = self.column(role)
-        names = column.texts()
+        names = [*map(bottle_name, column.texts())] if role == "bottle" else column.texts()
         if "" in names:
             raise column.error(names.index(""), f"is empty, but each row needs its {role}")
         # A slip of the keyboard would split a bottle or a group in two.
@@ -224,6 +225,11 @@ class Sheet:
             )
         standard = column.numbers() * given.factor + given.offset
         return (standard - wanted.offset) / wanted.factor
+
+
+def bottle_name(text: str) -> str:
+    """Bottle 1 is still that after a spreadsheet has formatted it as 1.0 or 1E+00."""
+    return f"{float(text):.15g}" if _FORMATTED_NUMBER.fullmatch(text) else text
 
 
 def _cut(column: Column, rows: list[int]) -> Column:

@@ -51,6 +51,8 @@ def read_rows(
     note: Note,
 ) -> Trace:
     """Every row that has a time, even if it is that of the row before."""
+    is_chosen = "salinity" in (*choices.columns, *choices.units)
+    signals = {**signals, "salinity": SALINITY} if is_chosen else signals
     columns = _assign(table, axis, signals, choices)
     values: dict[str, Floats] = {}
 

@@ -34,6 +34,7 @@ def assay(respd, tmp_path):
         ([READINGS.replace("bottle", "Flask"), SET_UP], ["--column", "bottle=Flask"]),
         (["date,b,s | 2026-03-01,0,0 | 2026-03-11,50,700", SET_UP], []),
         ([READINGS, SET_UP.replace("seed", "1")], sets(blank=1)),
+        (["time_d,1E+00,s | 10,50,700", SET_UP.replace("| b,", "| 1.0,")], []),
         ([READINGS + " | x,1,1", SET_UP], ["--exclude", "x"]),
         ([READINGS, SET_UP.replace("_vs_", "_cod_")], sets(basis="cod")),
         (

@@ -151,6 +151,12 @@ def test_per_cent_takes_the_temperature_from_the_setting_and_else_the_column(rea
     assert cold.columns["do_mg_l"] == pytest.approx([11.288] * 2, abs=0.005)
 
 
+def test_a_column_of_salinity_can_be_named(read):
+    trace = read("time,O2 (%air),temp,S\n0,100,20,35\n", columns=["salinity=S"])
+    # Benson and Krause's table.
+    assert trace.columns["do_mg_l"] == pytest.approx([7.396], abs=0.005)
+
+
 def test_a_table_may_have_text_columns_and_numbers_for_names(path):
     path.write_text('id;descrip;1\nA1;"sludge; raw";2,5\n\nA2;blank;1.200,5\n')
     table = read_table(path, lambda note: None)
