@@ -1,0 +1,54 @@
+"""Models from the text of a model file, and those that are part of the package."""
+
+import tomllib
+from functools import cache
+from importlib.resources import files
+from typing import Any
+
+from respd.errors import InputError, suggest
+from respd.kinetics.model import Model, build_model
+from respd.settings.fit_model import ModelFile
+from respd.settings.validation import validate
+
+SUFFIX = ".toml"
+_SHIPPED = files("respd.kinetics") / "models"
+_ENTRIES = ("components", "processes", "parameters", "combinations")
+
+
+def shipped_models() -> list[str]:
+    names = (entry.name for entry in _SHIPPED.iterdir())
+    return sorted(name.removesuffix(SUFFIX) for name in names if name.endswith(SUFFIX))
+
+
+@cache
+def shipped_model(name: str) -> Model:
+    name = name.lower().replace("-", "_")
+    return parse_model(name, _shipped_text(name))
+
+
+def parse_model(name: str, text: str) -> Model:
+    return build_model(name, validate(ModelFile, _table(text)))
+
+
+def _shipped_text(name: str) -> str:
+    if name not in shipped_models():
+        raise InputError(f"unknown model {name!r}; {suggest(name, shipped_models())}")
+    return (_SHIPPED / f"{name}{SUFFIX}").read_text("utf-8")
+
+
+def _table(text: str) -> dict[str, Any]:
+    try:
+        table = tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"is not valid TOML: {error}") from None
+    if not isinstance(table.get("based_on"), str):
+        return table
+    base = _table(_shipped_text(table["based_on"]))
+    merged = base | table
+    for key in _ENTRIES:
+        if isinstance(table.get(key), dict):
+            merged[key] = base.get(key, {}) | table[key]
+    if "only" in base and "only" not in table:
+        added = [key for key in merged["processes"] if key not in base["processes"]]
+        merged["only"] = base["only"] + added
+    return merged
