@@ -1,0 +1,112 @@
+"""What the fitting commands read: experiments from files, and choices from options."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from respd.cli.output import Notes
+from respd.cli.recording import FileOptions, Recording
+from respd.errors import InputError, located
+from respd.kinetics.experiment import Experiment, Signal, split_doses
+from respd.principles import (
+    BAROMETER,
+    CONTENTS,
+    DISSOLVED_OXYGEN,
+    TEMPERATURE,
+    Input,
+    Output,
+    Signals,
+)
+from respd.settings.fit import FitFileSettings
+
+# In the order of preference.
+_ROLES: dict[str, Signal] = {"r_o2": "r_o2_mg_l_h", "r_exo": "r_exo_mg_l_h", "do": "do_mg_l"}
+_SIGNALS: Signals = {
+    "do": DISSOLVED_OXYGEN.optional(),
+    "r_o2": Input("r_o2_mg_l_h", "mg/L/h", -1e5, 1e5, required=False),
+    "r_exo": Input("r_exo_mg_l_h", "mg/L/h", -1e5, 1e5, required=False),
+    "air": Output("air", required=False),
+    "dose": Input("dose_l", "L", 0, required=False),
+    "vessel": CONTENTS["vessel"],
+    "temperature": TEMPERATURE,
+    "barometer": BAROMETER,
+}
+_NEEDED_DO = replace(
+    DISSOLVED_OXYGEN, otherwise="for a rate, name it r_o2_mg_l_h or give --column r_o2=NAME"
+)
+
+
+def listed(name: str, metavar: str, text: str, panel: str = "Parameters") -> Any:
+    return typer.Option(name, metavar=metavar, help=text, rich_help_panel=panel)
+
+
+Texts = list[str] | None
+FixOption = Annotated[Texts, listed("--fix", "NAME=V", "Hold a parameter. NAME@2: in run 2 only.")]
+FreeOption = Annotated[Texts, listed("--free", "NAME", "Estimate one that the model assumes.")]
+
+
+def number_lists(option: str, texts: Texts, separator: str, form: str) -> dict[str, list[float]]:
+    """`NAME=1,2` options. `form` is shown when one is miswritten."""
+    table = {}
+    for text in texts or ():
+        name, _, numbers = text.partition("=")
+        try:
+            values = [float(number) for number in numbers.split(separator)]
+        except ValueError:
+            values = [math.nan]
+        counted = "..." in form or len(values) == form.count(separator) + 1
+        if not (name.strip() and counted and all(map(math.isfinite, values))):
+            raise InputError(f"{option} {text}: write {form}, with finite numbers")
+        if (name := name.strip().lower()) in table:
+            raise InputError(f"{option} {name}: is given twice")
+        table[name] = values
+    return table
+
+
+def numbers(option: str, texts: Texts) -> dict[str, float]:
+    return {name: own[0] for name, own in number_lists(option, texts, ",", "NAME=VALUE").items()}
+
+
+def names(texts: Texts) -> list[str]:
+    found = (name.strip().lower() for text in texts or () for name in text.split(","))
+    return list(dict.fromkeys(found))
+
+
+def read_experiments(
+    file: Path, settings: FitFileSettings, reading: FileOptions, doses_at: Sequence[str] = ()
+) -> list[Experiment]:
+    """One for each dose. A rate is preferred to DO, unless `--column` names the DO."""
+    own_roles = {column: role for role, column in _ROLES.items()}
+    columns = [f"{own_roles[c]}={c}" if c in own_roles else c for c in reading.columns or ()]
+    recording = Recording(file, _SIGNALS, settings, replace(reading, columns=columns))
+    if len(recording.chosen_columns()) > 1:
+        raise InputError("--column: a fit takes one vessel from each file")
+    named = {text.partition("=")[0] for text in columns} & _ROLES.keys()
+    named |= {"do"} if recording.chosen_columns() else set()
+    wanted = [signal for role, signal in _ROLES.items() if role in named or not named]
+    trace = recording.trace()
+    signal = next((signal for signal in wanted if signal in trace.columns), None)
+    if signal is None and "do_mg_l" in wanted:
+        recording.read_as({**_SIGNALS, "do": _NEEDED_DO}, settings)
+        trace, signal = recording.trace(), "do_mg_l"
+    if signal is None:
+        raise InputError(f"{file}: the column of the rate holds no readings")
+    marks_s = [recording.seconds(text, "--dose-at") for text in doses_at]
+    with located(file):
+        experiments = split_doses(trace, signal, settings.volume_l, marks_s)
+    if settings.dose_l and not settings.volume_l:
+        raise InputError("--set dose_l needs --set volume_l too")
+    if not marks_s and "dose_l" not in trace.columns and any(e.dosed_by_s for e in experiments):
+        times = ", ".join(f"{experiment.dose_s:.0f}" for experiment in experiments)
+        Notes()(f"{file} seems to have been dosed near {times} s (see --dose-at)")
+    for number, experiment in enumerate(experiments):
+        name = f"{file}, dose {number + 1}" if len(experiments) > 1 else str(file)
+        dilution = experiment.dilution
+        if settings.dose_l and settings.volume_l and not dilution:
+            dilution = settings.dose_l / (settings.volume_l + (number + 1) * settings.dose_l)
+        experiments[number] = replace(experiment, name=name, dilution=dilution)
+    return experiments

@@ -1,0 +1,160 @@
+"""The procedures of Spanjers and Vanrolleghem (1995), in which each fit builds on the last."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from respd.errors import InputError, suggest
+from respd.kinetics.experiment import Experiment
+from respd.kinetics.fitting import Carried, Estimate, Fit, fit, precision
+from respd.kinetics.model import RESERVED, Model
+from respd.kinetics.problem import Choices, Problem
+from respd.kinetics.selection import Selection, select
+from respd.kinetics.summary import entries, summarize, with_warning
+from respd.records import Record, worst
+
+Models = Callable[[str], Model]
+_CARBON = ("spanjers_ss", "spanjers_ss_xr", "spanjers_ss1_ss2", "spanjers_ss1_ss2_xr")
+_NITROGEN = ("spanjers_difference", "spanjers_difference_organic_n")
+_NITRIFIERS = ("y_a", "mu_a", "k_nh")
+_FILTERABLE = ("s_total", "s_1", "s_2", "x_r0", "s_nh0", "s_nd0", "x_nd0")
+# The stated ammonium only has to tell its shoulder from that of the acetate.
+_AMMONIUM_LEEWAY = 1.3
+
+
+@dataclass(frozen=True)
+class Wastewater:
+    plain: Experiment
+    # The same dose with nitrification inhibited, which selects the difference method.
+    inhibited: Experiment | None = None
+
+
+def characterize(
+    models: Models,
+    ammonium: Experiment,
+    ammonium_mg_l: float | None,
+    wastewaters: Mapping[str, Wastewater],
+    fixed: Mapping[str, float],
+    sludge_share: float = 1.0,
+) -> Iterator[Record]:
+    """A record for each stage, and for `raw` less `filtered` if there are both."""
+    known = [*models("spanjers").parameters, *RESERVED]
+    for name in fixed.keys() - set(known):
+        raise InputError(f"unknown parameter {name!r}; {suggest(name, known)}")
+    nitrification = models("spanjers_n")
+    own = {k: v for k, v in fixed.items() if k in (*nitrification.parameters, *RESERVED)}
+    own |= {"s_nh0": ammonium_mg_l} if ammonium_mg_l else {}
+    calibration = fit(Problem(nitrification, [ammonium], Choices(own)))
+    first = {"stage": "ammonium", **summarize(calibration)}
+    yield first
+    if first["quality"] == "bad":
+        return
+    nitrifiers = calibration.carry(_NITRIFIERS)
+    nitrifiers_mg_l = sludge_share * float(calibration.values[calibration.problem.place("x_a0")])
+
+    def stage(
+        names: Sequence[str], experiment: Experiment, earlier: Sequence[Carried]
+    ) -> Selection:
+        candidates = [models(name) for name in names]
+        usable = {name for model in candidates for name in (*model.parameters, *RESERVED)}
+        held = {label: value for own in earlier for label, value in own.values.items()}
+        choices = Choices({**fixed, **held, "x_a0": nitrifiers_mg_l}).within(usable)
+        return select(candidates, [experiment], choices, carried=earlier)
+
+    found: dict[str, list[Selection]] = {}
+    for name, wastewater in wastewaters.items():
+        if wastewater.inhibited is None:
+            both = [f"{model}_n" for model in _CARBON]
+            steps = {name: stage(both, wastewater.plain, [nitrifiers])}
+        else:
+            left = difference(wastewater.plain, wastewater.inhibited)
+            carbon = stage(_CARBON, wastewater.inhibited, [])
+            heterotrophs = carbon.chosen.carry(list(carbon.chosen.problem.model.parameters))
+            nitrogen = stage(_NITROGEN, left, [nitrifiers, heterotrophs])
+            steps = {f"{name}_carbon": carbon, f"{name}_nitrogen": nitrogen}
+        found[name] = list(steps.values())
+        for label, selection in steps.items():
+            yield {"stage": label, **selection.record()}
+    if found.keys() >= {"raw", "filtered"}:
+        yield _particulate(found["raw"], found["filtered"])
+
+
+def difference(plain: Experiment, inhibited: Experiment) -> Experiment:
+    """What the inhibitor took away, at the times of the plain experiment."""
+    if plain.is_do or plain.signal != inhibited.signal:
+        raise InputError("the difference method needs the same kind of rate in both files")
+    plain, inhibited = plain.from_dose(), inhibited.from_dose()
+    other_s = inhibited.time_s - inhibited.dose_s + plain.dose_s
+    # The inhibited run ends sooner, and would have stayed at its last level.
+    rest = float(inhibited.observed[-max(3, len(other_s) // 20) :].mean())
+    left = plain.observed - np.interp(plain.time_s, other_s, inhibited.observed, right=rest)
+    return replace(plain, observed=left, name=f"{plain.name} less {inhibited.name}")
+
+
+def _particulate(raw: Sequence[Selection], filtered: Sequence[Selection]) -> Record:
+    """A fraction that the chosen structure lacks counts as absent."""
+    whole, passed = (
+        {name: own for step in steps[::-1] for name, own in step.chosen.in_sample().items()}
+        for steps in (raw, filtered)
+    )
+    retained = {}
+    for name in (name for name in _FILTERABLE if name in whole):
+        one, other = whole[name], passed.get(name, Estimate(0.0, 0.0, ""))
+        if one.value is None or other.value is None:
+            retained[name] = Estimate(None, None, one.unit, ("undetermined",))
+        else:
+            value, sd = one.value - other.value, math.hypot(one.sd or 0, other.sd or 0)
+            retained[name] = Estimate(value, sd, one.unit, precision(sd, abs(one.value)))
+    record: Record = {"stage": "particulate", "assay": "fit", "in_sample": entries(retained)}
+    record |= {"quality": "good", "flags": [], "warnings": []}
+    quality = worst(step.record()["quality"] for step in (*raw, *filtered))
+    if quality != "good":
+        record = with_warning(record, "doubtful_stage", "it rests on a fit with warnings")
+    return record | {"quality": quality}
+
+
+def decay_coefficients(
+    model: Model,
+    experiments: Sequence[Experiment],
+    days: Sequence[float],
+    ammonium_mg_l: Sequence[float],
+    fixed: Mapping[str, float],
+) -> Iterator[Record]:
+    """From how the highest rates on acetate and ammonium fall over days without feed."""
+    if len(set(days)) < 2:
+        raise InputError("decay needs respirograms from at least two different days")
+    fits: list[Fit] = []
+    records = []
+    for experiment, day, added in zip(experiments, days, ammonium_mg_l, strict=True):
+        bounds = {"s_nh0": (added / _AMMONIUM_LEEWAY, added * _AMMONIUM_LEEWAY)}
+        fits.append(fit(Problem(model, [experiment], Choices(fixed, bounds=bounds))))
+        records.append({"stage": f"day {day:g}", **summarize(fits[-1])})
+        yield records[-1]
+    rates = [own.combinations() for own in fits]
+    slopes = {
+        name: _decline([own[rate] for own in rates], days)
+        for name, rate in (("b_h", "r_max_1"), ("b_a", "r_max_n"))
+    }
+    record: Record = {"stage": "decay", "assay": "fit", "parameters": entries(slopes)}
+    record |= {"quality": "good", "flags": [], "warnings": []}
+    if len(days) < 3:
+        record = with_warning(record, "few_days", "two days cannot show that decay is first order")
+    if unknown := [name for name, own in slopes.items() if "undetermined" in own.flags]:
+        message = f"the data cannot determine {', '.join(unknown)}"
+        record = with_warning(record, "undetermined", message)
+    if (quality := worst(own["quality"] for own in records)) != "good":
+        record = with_warning(record, "doubtful_stage", "it rests on a fit with warnings")
+    yield record | {"quality": worst([quality, record["quality"]])}
+
+
+def _decline(rates: Sequence[Estimate], days: Sequence[float]) -> Estimate:
+    if not all(rate.value and rate.sd for rate in rates):
+        return Estimate(None, None, "1/d", ("undetermined",))
+    value, sd = np.array([(rate.value, rate.sd) for rate in rates], dtype=float).T
+    line, covariance = np.polyfit(days, np.log(value), 1, w=value / sd, cov="unscaled")
+    left = (np.log(value) - np.polyval(line, days)) * value / sd
+    scatter = max(1.0, float(left @ left) / max(len(days) - 2, 1))
+    slope, slope_sd = -float(line[0]), float(covariance[0, 0] * scatter) ** 0.5
+    return Estimate(slope, slope_sd, "1/d", precision(slope_sd, max(slope, 0.0)))

@@ -1,0 +1,118 @@
+"""Starting values from the data, by the `start` formulas of the model."""
+
+from collections.abc import Iterator, Sequence
+from itertools import islice, permutations
+
+import numpy as np
+
+from respd.kinetics.problem import Problem
+from respd.kinetics.shoulders import Staircase, staircase
+from respd.kinetics.uptake import UnsolvableError
+from respd.samples import Floats
+
+_GROUPINGS = 6
+# DO under constant aeration does not show the endogenous rate, so the search starts from this.
+_USUAL_ENDOGENOUS_MG_L_H = 8.0
+_SCATTER = 0.7
+
+
+def automatic_starts(problem: Problem) -> Iterator[Floats]:
+    """Without end: the best reading of the shoulders, other readings, then those scattered."""
+    stairs = [_staircase(problem, number) for number in range(len(problem.experiments))]
+    count = max(1, len(problem.model.shoulders))
+    ways = [list(islice(own.groupings(count), _GROUPINGS)) for own in stairs]
+    is_symmetric = len(problem.alike()) == count
+    orders = list(islice(permutations(range(count)), 1 if is_symmetric else None))
+    ranked: dict[str, tuple[float, Floats]] = {}
+    for rank in range(max(map(len, ways))):
+        for order in orders:
+            shoulders = [[own[min(rank, len(own) - 1)][i] for i in order] for own in ways]
+            values = _values(problem, stairs, shoulders)
+            ranked.setdefault(f"{(cost := misfit(problem, values)):.6g}", (cost, values))
+    starts = [values for _, values in sorted(ranked.values(), key=lambda pair: pair[0])]
+    starts = starts[: 2 * _GROUPINGS]
+    if any(problem.slots[place].given is not None for place in problem.free):
+        yield _values(problem, stairs, [own[0] for own in ways], given=True)
+    # Seeded, so that the same data always give the same answer.
+    random = np.random.default_rng(0)
+    spread = np.zeros(len(problem.slots))
+    for place in problem.free:
+        slot = problem.slots[place]
+        spread[place] = (slot.parameter.low > 0) * (0.3 if slot.parameter.dosed else 1)
+        spread[place] *= 0.3 if slot.name == "kla" or slot.parameter.high <= 1 else 1
+    for turn in range(10**6):
+        start = starts[turn % len(starts)]
+        if turn < len(starts):
+            yield start
+        if turn:
+            factors = np.exp(_SCATTER * spread * random.standard_normal(len(spread)))
+            yield _inside(problem, start * factors)
+
+
+def misfit(problem: Problem, values: Floats) -> float:
+    try:
+        return float((problem.residuals(values)[0] ** 2).sum())
+    except UnsolvableError:
+        return np.inf
+
+
+def _staircase(problem: Problem, number: int) -> Staircase:
+    problem.check()
+    places = problem.places[number]
+    kla = problem.slots[places["kla"]].given if "kla" in places else None
+    if kla is None and (measured := problem.experiments[number].measured_kla):
+        kla = measured[0]
+    return staircase(problem.experiments[number], "tau" in places, kla)
+
+
+def _values(
+    problem: Problem,
+    stairs: Sequence[Staircase],
+    shoulders: Sequence[Sequence[tuple[float, float]]],
+    given: bool = False,
+) -> Floats:
+    """What experiments share starts at the median of what each of them suggests."""
+    suggested = np.full((len(stairs), len(problem.slots)), np.nan)
+    for number, places in enumerate(problem.places):
+        own = _suggest(problem, number, stairs[number], shoulders[number], given)
+        suggested[number, list(places.values())] = [own[name] for name in places]
+    return _inside(problem, np.nanmedian(suggested, axis=0))
+
+
+def _suggest(
+    problem: Problem,
+    number: int,
+    stairs: Staircase,
+    shoulders: Sequence[tuple[float, float]],
+    given: bool,
+) -> dict[str, float]:
+    is_do = problem.experiments[number].is_do
+    baseline = _USUAL_ENDOGENOUS_MG_L_H if is_do else stairs.level
+    rate, area = np.sum(shoulders, axis=0)
+    known = {"area": area, "rate": 24 * rate, "baseline": 24 * max(baseline, rate / 100)}
+    for label, (rate, area) in zip(problem.model.shoulders, shoulders, strict=False):
+        known |= {f"rate_{label}": np.float64(24 * rate), f"area_{label}": np.float64(area)}
+    read = {"kla": stairs.kla_per_h, "s_star_endo": stairs.level, "r_endo": stairs.level}
+    read |= {"s_star": stairs.level + baseline / (stairs.kla_per_h or 1)}
+    read |= {"tau": max(stairs.startup_s - 10 * is_do, 10) / 60}
+    open_slots = []
+    for name, place in problem.places[number].items():
+        slot = problem.slots[place]
+        if slot.given is not None and (given or slot.status != "estimated"):
+            known[name] = np.float64(slot.given)
+        else:
+            known[name] = np.float64(read.get(name, slot.parameter.typical))
+            open_slots.append(slot)
+    # Twice, since a formula may use a parameter that is declared after it.
+    for slot in open_slots * 2:
+        if formula := slot.parameter.start:
+            with np.errstate(all="ignore"):
+                value = formula.value(known)
+            if np.isfinite(value):
+                known[slot.name] = np.clip(value, slot.parameter.low, slot.parameter.high)
+    return known
+
+
+def _inside(problem: Problem, values: Floats) -> Floats:
+    values[problem.free] = np.clip(values, problem.low, problem.high)[problem.free]
+    return values

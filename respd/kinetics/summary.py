@@ -1,0 +1,147 @@
+"""A fit as a result record, with its verdict and its warnings."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from respd.kinetics.fitting import Estimate, Fit
+from respd.kinetics.observation import DAY_S
+from respd.kinetics.uptake import UnsolvableError, Uptake
+from respd.records import Record, with_doubts
+
+_BAD = ("poor_fit", "no_response")
+_STRONG_CORRELATION = 0.95
+# Of the highest exogenous rate: more than this at the end, and substrate was left.
+_UNFINISHED = 0.05
+LIMITING_DO_MG_L = 2.0
+
+
+def entries(estimates: Mapping[str, Estimate]) -> dict[str, dict[str, Any]]:
+    return {
+        label: {"value": own.value, "sd": own.sd, "unit": own.unit, "flags": list(own.flags)}
+        for label, own in estimates.items()
+    }
+
+
+def summarize(fit: Fit) -> Record:
+    problem, parameters = fit.problem, entries(fit.parameters())
+    for slot in problem.slots:
+        parameters[slot.label]["status"] = slot.status
+    warnings = _warnings(fit)
+    return {
+        "assay": "fit",
+        "model": problem.model.name,
+        "parameters": parameters,
+        "combinations": entries(fit.combinations()),
+        "in_sample": entries(fit.in_sample()),
+        "experiments": [_experiment(fit, number) for number in range(len(fit.curves))],
+        "started": fit.started,
+        "quality": "bad" if warnings.keys() & _BAD else "uncertain" if warnings else "good",
+        "flags": list(warnings),
+        "warnings": list(warnings.values()),
+    }
+
+
+def with_warning(record: Record, flag: str, message: str) -> Record:
+    return with_doubts(record, [flag]) | {"warnings": [*record["warnings"], message]}
+
+
+def correlations(fit: Fit) -> dict[str, dict[str, float]]:
+    places = [place for place in fit.problem.free if place not in fit.without_effect]
+    covariance = fit.covariance[np.ix_(places, places)]
+    sds = np.sqrt(np.diag(covariance))
+    matrix = np.round(covariance / np.outer(sds, sds), 4).tolist()
+    labels = [fit.problem.labels[place] for place in places]
+    return {a: dict(zip(labels, row, strict=True)) for a, row in zip(labels, matrix, strict=True)}
+
+
+def strong_correlations(matrix: Mapping[str, Mapping[str, float]]) -> list[tuple[str, str, float]]:
+    pairs = [(a, b, r) for a, row in matrix.items() for b, r in row.items() if a < b]
+    return sorted((p for p in pairs if abs(p[2]) >= _STRONG_CORRELATION), key=lambda p: -abs(p[2]))
+
+
+def elasticities(fit: Fit) -> dict[str, dict[str, float]]:
+    """For each held parameter: by how many per cent each estimate moves if it is 1 % higher."""
+    problem, values = fit.problem, fit.values
+    moving = [i for i in problem.free if values[i] and "undetermined" not in fit.parameter(i).flags]
+    return {
+        label: {
+            problem.labels[i]: round(float(fit.shifts[i, held] * values[held] / values[i]), 3)
+            for i in moving
+        }
+        for held, label in enumerate(problem.labels)
+        if held not in problem.free and values[held]
+    }
+
+
+def _experiment(fit: Fit, number: int) -> Record:
+    experiment, check = fit.curves[number].experiment, fit.checks[number]
+    return {
+        "name": experiment.name,
+        "signal": experiment.signal,
+        "readings": len(experiment.time_s),
+        "dose_s": experiment.dose_s,
+        "duration_s": float(experiment.time_s[-1]) - experiment.dose_s,
+        "dilution": experiment.dilution,
+        "residual_rms": check.rms,
+        "residual_mean": check.mean,
+        "noise": check.noise,
+        "autocorrelation": check.autocorrelation,
+        "runs_z": check.runs_z,
+        "variance_ratio": check.variance_ratio,
+    }
+
+
+def _warnings(fit: Fit) -> dict[str, str]:
+    """By flag."""
+    estimates, curves = fit.parameters(), fit.curves
+    # A lag too short to see is no doubt about anything else.
+    for slot in fit.problem.slots:
+        value, sd = estimates[slot.label].value or 0, estimates[slot.label].sd or 0
+        if value + sd < {"probe_tau": 30, "tau": 0.25}.get(slot.name, -np.inf):
+            del estimates[slot.label]
+
+    def named(flag: str) -> str:
+        return ", ".join(label for label, own in estimates.items() if flag in own.flags)
+
+    imprecise = ", ".join(fit.doubtful_amounts("imprecise"))
+    silent = any(
+        np.std(curve.fitted) < check.rms / 2 and not check.is_gross
+        for curve, check in zip(curves, fit.checks, strict=True)
+    )
+    starved = any(c.experiment.is_do and c.fitted.min() < LIMITING_DO_MG_L for c in curves)
+    conditions = {
+        "no_response": silent and "no response to a dose stands out from the noise",
+        "poor_fit": any(check.is_gross for check in fit.checks)
+        and "the model does not describe the data",
+        "not_converged": not fit.best.converged and "the search ended before it had settled",
+        "undetermined": named("undetermined")
+        and f"the data cannot determine {named('undetermined')}",
+        "imprecise": imprecise and f"{imprecise} may be more than 10 % off",
+        "at_bound": named("at_bound") and f"{named('at_bound')} ended at a bound",
+        "structured_residuals": any(check.is_structured for check in fit.checks)
+        and "the residuals are not noise: the model or a held value may be wrong, and the "
+        "standard errors are widened",
+        "incomplete": any(is_unfinished(fit, number) for number in range(len(curves)))
+        and "substrate was left when the readings ended, so amounts are extrapolated",
+        "oxygen_limited": starved
+        and f"DO fell below {LIMITING_DO_MG_L:g} mg/L, where oxygen may limit the rate",
+    }
+    return {flag: str(message) for flag, message in conditions.items() if message}
+
+
+def is_unfinished(fit: Fit, number: int) -> bool:
+    """Whether the fitted rate had yet to come down to the endogenous one."""
+    model, experiment = fit.problem.model, fit.curves[number].experiment
+    values = {name: float(fit.values[i]) for name, i in fit.problem.places[number].items()}
+    # Half as long again as the readings, which end at the place 40.
+    time_d = np.linspace(0, 1.5 * (experiment.time_s[-1] - experiment.dose_s), 61) / DAY_S
+    try:
+        rate = Uptake(model)(values, (), time_d, False)[0]
+    except UnsolvableError:
+        return False
+    if model.endogenous and rate[-1] > 1.05 * rate[40]:
+        return True
+    left = np.ptp(rate[40:]) if model.endogenous else rate[40]
+    return bool(left > _UNFINISHED * rate.max() and left > 0.25 * rate[40])
