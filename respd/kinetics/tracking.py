@@ -1,0 +1,70 @@
+"""One model fitted to a sequence of respirograms, each from where the last one ended."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from respd.kinetics.experiment import Experiment
+from respd.kinetics.fitting import Estimate, fit
+from respd.kinetics.model import Model
+from respd.kinetics.problem import Choices, Problem
+from respd.kinetics.summary import summarize
+from respd.records import Record
+
+
+class Tracker:
+    """Raises `InputError` if the choices do not suit the model."""
+
+    def __init__(self, model: Model, choices: Choices) -> None:
+        self._model, self._choices = model, choices
+        self._previous: dict[str, float] = {}
+        time_s = np.arange(200.0)
+        self._slots = Problem(model, [Experiment("do_mg_l", time_s, time_s / 25, 0)], choices).slots
+        # Of every number in its results.
+        self.units = {slot.name: slot.parameter.unit for slot in self._slots}
+        self.units |= {name: own.unit for name, own in model.combinations.items()}
+        dosed = [name for name, own in model.parameters.items() if own.dosed]
+        dosed += [name for name, own in model.combinations.items() if own.dosed]
+        self.units |= {f"{name}_sample": self.units[name] for name in dosed}
+
+    def follow(
+        self, experiment: Experiment, biomass_share: float, check: Callable[[], None]
+    ) -> Record:
+        """The fields of a flat result. A held biomass is that of the undiluted sludge."""
+        diluted = {
+            slot.name: slot.given * biomass_share
+            for slot in self._slots
+            if slot.parameter.biomass and slot.status != "estimated" and slot.given
+        }
+        # Naming an assumed value would otherwise free those that wait for it to be fixed.
+        assumed = {s.name: s.given for s in self._slots if s.status == "assumed" and s.given}
+        choices = replace(self._choices, fix={**assumed, **self._choices.fix, **diluted})
+        previous, self._previous = self._previous, {}
+        if previous:
+            previous |= {"do_0": float(experiment.observed[0]), "dose_time": experiment.dose_s}
+        found = fit(Problem(self._model, [experiment], choices, check), previous)
+        summary = summarize(found)
+        if summary["quality"] != "bad":
+            self._previous = dict(zip(found.problem.labels, found.values.tolist(), strict=True))
+        estimates = found.parameters() | found.combinations()
+        estimates |= {f"{name}_sample": own for name, own in found.in_sample().items()}
+        return self._flat(estimates) | {
+            "residual_rms_mg_l": found.checks[0].rms,
+            **{key: summary[key] for key in ("started", "quality", "flags")},
+            "message": "; ".join(summary["warnings"]),
+        }
+
+    def failed(self, flag: str, message: str) -> Record:
+        verdict = {"quality": "bad", "flags": [flag], "message": message}
+        return self._flat({}) | {"residual_rms_mg_l": None, "started": None, **verdict}
+
+    def _flat(self, estimates: Mapping[str, Estimate]) -> Record:
+        fields: Record = {"assay": "fit", "model": self._model.name}
+        own = {name: estimates.get(name, Estimate(None, None, "")) for name in self.units}
+        for name, estimate in own.items():
+            fields |= {name: estimate.value, f"{name}_sd": estimate.sd}
+        fields["held"] = [slot.name for slot in self._slots if slot.status != "estimated"]
+        for flag in ("imprecise", "undetermined"):
+            fields[flag] = [name for name, estimate in own.items() if flag in estimate.flags]
+        return fields
