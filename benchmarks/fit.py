@@ -28,8 +28,8 @@ from respd_simulators.families.kinetics import COEN, coen_respirogram
 
 NAMES = [f"{kind}{i}" for kind in ("mu_", "k_s", "s_") for i in (1, 2, 3)]
 NAMES += ["tau", "kla", "s_star_endo", "do_0"]
-# Where each logarithm starts, which sets the length of the first step as it is in respd.
-FIRST = len(NAMES) ** -0.5
+# Where each logarithm starts: differences are relative, and would be lost in noise near zero.
+FIRST = 1.0
 
 
 def plain_fit(run, start):

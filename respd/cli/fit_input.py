@@ -11,6 +11,8 @@ import typer
 from respd.cli.output import Notes
 from respd.cli.recording import FileOptions, Recording
 from respd.errors import InputError, located
+from respd.estimators.base import replay
+from respd.estimators.lfs import LfsEstimator
 from respd.kinetics.experiment import Experiment, Signal, split_doses
 from respd.principles import (
     BAROMETER,
@@ -21,7 +23,11 @@ from respd.principles import (
     Output,
     Signals,
 )
+from respd.records import Finding
+from respd.samples import Trace
 from respd.settings.fit import FitFileSettings
+from respd.settings.lfs import LfsSettings
+from respd.settings.validation import validate
 
 # In the order of preference.
 _ROLES: dict[str, Signal] = {"r_o2": "r_o2_mg_l_h", "r_exo": "r_exo_mg_l_h", "do": "do_mg_l"}
@@ -35,6 +41,7 @@ _SIGNALS: Signals = {
     "temperature": TEMPERATURE,
     "barometer": BAROMETER,
 }
+_SAME_DOSE_S = 300.0
 _NEEDED_DO = replace(
     DISSOLVED_OXYGEN, otherwise="for a rate, name it r_o2_mg_l_h or give --column r_o2=NAME"
 )
@@ -98,6 +105,8 @@ def read_experiments(
     marks_s = [recording.seconds(text, "--dose-at") for text in doses_at]
     with located(file):
         experiments = split_doses(trace, signal, settings.volume_l, marks_s)
+    if signal == "do_mg_l" and 0 in trace.columns.get("air", ()):
+        experiments = _with_measured_kla(experiments, trace, settings)
     if settings.dose_l and not settings.volume_l:
         raise InputError("--set dose_l needs --set volume_l too")
     if not marks_s and "dose_l" not in trace.columns and any(e.dosed_by_s for e in experiments):
@@ -110,3 +119,21 @@ def read_experiments(
             dilution = settings.dose_l / (settings.volume_l + (number + 1) * settings.dose_l)
         experiments[number] = replace(experiment, name=name, dilution=dilution)
     return experiments
+
+
+def _with_measured_kla(
+    experiments: Sequence[Experiment], trace: Trace, settings: FitFileSettings
+) -> list[Experiment]:
+    """What the file's air interruptions say of kLa at each dose, as the daemon would have it."""
+    own = validate(
+        LfsSettings,
+        settings.model_dump(exclude={"dose_l"}, exclude_unset=True) | {"principle": "lfs"},
+    )
+    reports = replay(LfsEstimator(own), trace)
+    results = [r for r in reports if isinstance(r, Finding) and r.fields.get("assay") == "bod_st"]
+    informed = []
+    for experiment in experiments:
+        near = [r.fields for r in results if abs(r.time_s - experiment.dose_s) < _SAME_DOSE_S]
+        fields = near[0] if near and near[0].get("s_star_source") == "interruption" else {}
+        informed.append(experiment.with_kla(fields.get("kla_per_h"), fields.get("kla_sd")))
+    return informed

@@ -15,6 +15,8 @@ SIGNALS: tuple[Signal, ...] = ("r_o2_mg_l_h", "r_exo_mg_l_h", "do_mg_l")
 
 # Of the signal's range: a perfect trace needs some scale.
 _LEAST_NOISE = 2e-4
+# Relative. A dose changes the transfer a little, however well kLa was known before it.
+_LEAST_KLA_SD = 0.005
 _ONE_DOSE_S = 90.0
 _LEVEL_BEFORE_S = 20.0
 _LEAD_IN_S = 90.0
@@ -62,6 +64,11 @@ class Experiment:
 
     def rows(self, kept: np.ndarray) -> "Experiment":
         return replace(self, time_s=self.time_s[kept], observed=self.observed[kept])
+
+    def with_kla(self, kla_per_h: float | None, sd: float | None) -> "Experiment":
+        if not kla_per_h:
+            return self
+        return replace(self, measured_kla=(kla_per_h, max(sd or 0, _LEAST_KLA_SD * kla_per_h)))
 
     def from_dose(self) -> "Experiment":
         return replace(self.rows(self.time_s >= self.dose_s), dosed_by_s=None)

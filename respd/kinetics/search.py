@@ -15,7 +15,10 @@ from respd.samples import Floats
 _SEARCH_POINTS = 240
 _SEARCH_STEPS, _FINAL_STEPS = 40, 150
 # The search ends when this many starts have met at the best optimum.
-_AGREEING, _MOST_STARTS = 3, 14
+_AGREEING = 3
+_LEAST_STARTS, _MOST_STARTS = 4, 14
+# Of the variance of the noise: only data without noise are fitted this closely.
+_EXACT = 0.01
 _POLISHED = 3
 _HOPELESS = 1e12
 
@@ -98,7 +101,9 @@ def search(problem: Problem) -> list[Optimum]:
         unit = max(1.0, found[0].chi2 / coarse.readings)
         met = sum(optimum.chi2 < found[0].chi2 + unit for optimum in found)
         # A fit that leaves more than noise may be the wrong one of several, so it needs more.
-        if met >= _AGREEING * (2 if unit > 1.5 else 1) or not problem.free:
+        is_agreed = met >= _AGREEING * (2 if unit > 1.5 else 1)
+        is_exact = found[0].chi2 < _EXACT * coarse.readings
+        if not problem.free or (len(found) >= _LEAST_STARTS and (is_agreed or is_exact)):
             break
     if not np.isfinite(found[0].chi2):
         raise FitError(f"{problem.model.name} has no finite solution at any starting value")
@@ -107,7 +112,14 @@ def search(problem: Problem) -> list[Optimum]:
         is_new = all(_distance(problem, optimum, other) > 0.1 for other in distinct)
         if is_new and optimum.chi2 < found[0].chi2 + 25 * unit:
             distinct.append(optimum)
-    polished = (descend(problem, optimum.values) for optimum in distinct[:_POLISHED])
+    # Every amount scales with kLa, so a rival in that must not be crowded out by lesser ones.
+    klas = [place for place in problem.free if problem.slots[place].name == "kla"]
+    apart = [
+        optimum
+        for optimum in distinct[_POLISHED:]
+        if not np.allclose(optimum.values[klas], distinct[0].values[klas], rtol=0.1)
+    ]
+    polished = (descend(problem, own.values) for own in distinct[:_POLISHED] + apart[:1])
     return sorted((in_order(problem, own) for own in polished), key=lambda own: own.chi2)
 
 

@@ -34,6 +34,18 @@ class Staircase:
     startup_s: float
     misfit: float
 
+    @property
+    def is_one_step(self) -> bool:
+        if not len(self.ends_s):
+            return False
+        near = np.abs(np.log(self.ends_s / self.ends_s[self.areas_mg_l.argmax()])) < 0.3
+        return bool(self.areas_mg_l[near].sum() > 0.95 * self.areas_mg_l.sum())
+
+    def as_one_step(self, count: int) -> list[tuple[float, float]]:
+        """All in the first shoulder, and a trace in each of the others."""
+        rate, area = float(self.rates_mg_l_h.sum()), float(self.areas_mg_l.sum())
+        return [(rate, area), *[(1e-3 * rate, 1e-3 * area)] * (count - 1)]
+
     def groupings(self, count: int) -> Iterator[list[tuple[float, float]]]:
         """Ways to join the steps into `count` shoulders, the tightest first: (rate, area) each."""
         rates, areas, place = self.rates_mg_l_h, self.areas_mg_l, np.log(self.ends_s)

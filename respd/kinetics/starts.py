@@ -14,25 +14,26 @@ _GROUPINGS = 6
 # DO under constant aeration does not show the endogenous rate, so the search starts from this.
 _USUAL_ENDOGENOUS_MG_L_H = 8.0
 _SCATTER = 0.7
+_HIGHER_KLAS = (1.7, 3.0)
 
 
 def automatic_starts(problem: Problem) -> Iterator[Floats]:
     """Without end: the best reading of the shoulders, other readings, then those scattered."""
-    stairs = [_staircase(problem, number) for number in range(len(problem.experiments))]
+    numbers = range(len(problem.experiments))
+    stairs = [_staircase(problem, number) for number in numbers]
     count = max(1, len(problem.model.shoulders))
-    ways = [list(islice(own.groupings(count), _GROUPINGS)) for own in stairs]
-    is_symmetric = len(problem.alike()) == count
-    orders = list(islice(permutations(range(count)), 1 if is_symmetric else None))
-    ranked: dict[str, tuple[float, Floats]] = {}
-    for rank in range(max(map(len, ways))):
-        for order in orders:
-            shoulders = [[own[min(rank, len(own) - 1)][i] for i in order] for own in ways]
-            values = _values(problem, stairs, shoulders)
-            ranked.setdefault(f"{(cost := misfit(problem, values)):.6g}", (cost, values))
-    starts = [values for _, values in sorted(ranked.values(), key=lambda pair: pair[0])]
-    starts = starts[: 2 * _GROUPINGS]
+    starts = _readings(problem, stairs, count)
     if any(problem.slots[place].given is not None for place in problem.free):
-        yield _values(problem, stairs, [own[0] for own in ways], given=True)
+        yield _values(problem, stairs, [next(own.groupings(count)) for own in stairs], given=True)
+    if count > 1 and all(own.is_one_step for own in stairs):
+        yield _values(problem, stairs, [own.as_one_step(count) for own in stairs])
+    # A slow re-aeration and a slow tail of the rate look alike, so both get their chance.
+    if any(
+        own.is_do and _known_kla(problem, n) is None for n, own in enumerate(problem.experiments)
+    ):
+        for factor in _HIGHER_KLAS:
+            higher = [_staircase(problem, n, factor * stairs[n].kla_per_h) for n in numbers]
+            yield _readings(problem, higher, count)[0]
     # Seeded, so that the same data always give the same answer.
     random = np.random.default_rng(0)
     spread = np.zeros(len(problem.slots))
@@ -49,20 +50,38 @@ def automatic_starts(problem: Problem) -> Iterator[Floats]:
             yield _inside(problem, start * factors)
 
 
-def misfit(problem: Problem, values: Floats) -> float:
+def _readings(problem: Problem, stairs: Sequence[Staircase], count: int) -> list[Floats]:
+    """Starts from ways of assigning the steps to the model's shoulders, the closest first."""
+    ways = [list(islice(own.groupings(count), _GROUPINGS)) for own in stairs]
+    is_symmetric = len(problem.alike()) == count
+    orders = list(islice(permutations(range(count)), 1 if is_symmetric else None))
+    ranked: dict[str, tuple[float, Floats]] = {}
+    for rank in range(max(map(len, ways))):
+        for order in orders:
+            shoulders = [[own[min(rank, len(own) - 1)][i] for i in order] for own in ways]
+            values = _values(problem, stairs, shoulders)
+            ranked.setdefault(f"{(cost := _misfit(problem, values)):.6g}", (cost, values))
+    return [values for _, values in sorted(ranked.values(), key=lambda p: p[0])][: 2 * _GROUPINGS]
+
+
+def _misfit(problem: Problem, values: Floats) -> float:
     try:
         return float((problem.residuals(values)[0] ** 2).sum())
     except UnsolvableError:
         return np.inf
 
 
-def _staircase(problem: Problem, number: int) -> Staircase:
+def _known_kla(problem: Problem, number: int) -> float | None:
+    places, measured = problem.places[number], problem.experiments[number].measured_kla
+    if "kla" in places and (slot := problem.slots[places["kla"]]).status == "fixed":
+        return slot.given
+    return measured[0] if measured else None
+
+
+def _staircase(problem: Problem, number: int, kla: float | None = None) -> Staircase:
     problem.check()
-    places = problem.places[number]
-    kla = problem.slots[places["kla"]].given if "kla" in places else None
-    if kla is None and (measured := problem.experiments[number].measured_kla):
-        kla = measured[0]
-    return staircase(problem.experiments[number], "tau" in places, kla)
+    has_startup = "tau" in problem.places[number]
+    return staircase(problem.experiments[number], has_startup, _known_kla(problem, number) or kla)
 
 
 def _values(

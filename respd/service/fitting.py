@@ -28,8 +28,6 @@ _MOST_WAITING = 16
 _SAMPLES_KEPT = 65_536
 _COLUMNS = ("do_mg_l", "air", "biomass_share")
 _BEFORE_S = 60.0
-# Relative. A dose changes the transfer a little, however well kLa was known before it.
-_LEAST_KLA_SD = 0.005
 
 log = structlog.get_logger()
 
@@ -145,9 +143,7 @@ class Fits(Part):
             # Nothing logged this dose, so its time is estimated too.
             (wider,) = split_doses(trace, "do_mg_l", None, [float(trace.time_s[0])])
             experiment = replace(wider, dose_s=dose_s, dosed_by_s=dose_s + _BEFORE_S)
-        if kla := source.get("kla_per_h"):
-            sd = max(source.get("kla_sd") or 0.0, _LEAST_KLA_SD * kla)
-            experiment = replace(experiment, measured_kla=(kla, sd))
+        experiment = experiment.with_kla(source.get("kla_per_h"), source.get("kla_sd"))
         shares = trace.columns["biomass_share"][trace.time_s > dose_s]
         shares = shares[shares > 0]
         share = float(np.median(shares)) if len(shares) else 1.0

@@ -1,4 +1,5 @@
 import csv
+import json
 
 import numpy as np
 import pytest
@@ -191,3 +192,15 @@ def test_files_that_cannot_be_fitted_and_a_fit_out_of_time(respd, write, ammoniu
     assert respd("fit", ammonium, "--model=monod", "--curves", ammonium).code == 2
     outcome = respd("fit", ammonium, "--model=monod", "--time-limit-s=0")
     assert (outcome.code, outcome.err) == (1, "error: the fit did not finish within 0 s\n")
+
+
+def test_a_tailing_rate_is_not_taken_for_slow_aeration(respd, traces):
+    known = json.loads((traces / "truth.json").read_text())["lfs"]
+    arguments = ["fit", traces / "lfs.csv", "--model=double_monod", "--to=5990", "--json"]
+    (informed,) = respd(*arguments).records()
+    bod = informed["combinations"]["bod_st"]
+    assert bod["value"] == pytest.approx(known["bod_st_mg_l"], rel=0.03)
+    # Without the air interruption, the doubt must show.
+    (alone,) = respd(*arguments, "--from=2300").records()
+    bod = alone["combinations"]["bod_st"]
+    assert bod["value"] == pytest.approx(known["bod_st_mg_l"], abs=3 * bod["sd"])

@@ -56,6 +56,11 @@ def test_a_wrong_decay_rate_gives_the_rows_of_insels_table_4(truth, hours, b_h, 
         assert found.parameters()["k_h"].value is None
 
 
+def test_acetate_is_not_taken_for_something_that_hydrolyses():
+    found = fit(Problem(load_model("insel"), [our(ACETATE, 4)], Choices({"y_h": 0.78})))
+    assert values(found, ("mu_h", "s_s0", "b_h")) == pytest.approx((7, 344, 0.2), rel=0.01)
+
+
 def test_shifts_by_a_wrong_growth_rate_are_those_of_table_5():
     shifts = elasticities(insel(DOMESTIC, [our(DOMESTIC)], DOMESTIC, mu_h=6))["mu_h"]
     printed = np.log(np.divide((189, 26.05, 3.19), (221, 15.3, 2.73))) / np.log(7 / 5)
