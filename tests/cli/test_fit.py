@@ -26,6 +26,12 @@ def ammonium(write):
     return write("nh.csv", TIME_S, 9 + truth.spanjers_rate(truth.SPANJERS_AMMONIUM, 1, TIME_S), 0.2)
 
 
+@pytest.fixture
+def _few_starts(monkeypatch):
+    """Structures that do not fit would use up every start, and most of these tests' time."""
+    monkeypatch.setattr("respd.kinetics.search._MOST_STARTS", 3)
+
+
 def fixes(**values):
     return [f"--fix={name}={value}" for name, value in values.items()]
 
@@ -95,6 +101,7 @@ def test_a_needless_fraction_is_not_chosen(respd, write):
     assert values(record, "combinations")["r_max"] == pytest.approx(0.23 * 60, rel=0.03)
 
 
+@pytest.mark.usefixtures("_few_starts")
 def test_spanjers_tables_select_two_substrates_and_return_the_ammonium(respd, write, ammonium):
     rate = truth.spanjers_rate(truth.SPANJERS_RAW, truth.SPANJERS_DILUTION, TIME_S)
     files = ["--ammonium", ammonium, "--raw", write("raw.csv", TIME_S, 9 + rate, 0.2)]
@@ -108,6 +115,7 @@ def test_spanjers_tables_select_two_substrates_and_return_the_ammonium(respd, wr
     )
 
 
+@pytest.mark.usefixtures("_few_starts")
 def test_the_difference_method_finds_organic_nitrogen_and_what_a_filter_holds_back(
     respd, write, ammonium, monkeypatch
 ):

@@ -56,7 +56,8 @@ def test_a_wrong_decay_rate_gives_the_rows_of_insels_table_4(truth, hours, b_h, 
         assert found.parameters()["k_h"].value is None
 
 
-def test_acetate_is_not_taken_for_something_that_hydrolyses():
+def test_acetate_is_not_taken_for_something_that_hydrolyses(monkeypatch):
+    monkeypatch.setattr("respd.kinetics.search._MOST_STARTS", 1)
     found = fit(Problem(load_model("insel"), [our(ACETATE, 4)], Choices({"y_h": 0.78})))
     assert values(found, ("mu_h", "s_s0", "b_h")) == pytest.approx((7, 344, 0.2), rel=0.01)
 
