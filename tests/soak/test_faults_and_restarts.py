@@ -104,9 +104,9 @@ async def see_it_resume(world):
         RESUMES_WITHIN_S,
         30,
     )
-    state = (await world.command("tank", "status"))["state"]
-    least_l, most_l = state["volume_range_l"]
-    if not world.unsafe() - {"io.air", "relays.relay1"}:
+    station = world.node.stations["tank"]
+    least_l, most_l = station.reporter.state["volume_range_l"]
+    if station.dosing.is_idle():
         assert least_l - 0.002 <= world.true_volume_l() <= most_l + 0.002
         await world.command("tank", "set_volume", volume_l=world.true_volume_l())
 

@@ -27,6 +27,7 @@ def command(
     files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="One run in each.")],
     assignments: options.SetOption = None,
     as_json: options.JsonOption = False,
+    channel: options.ChannelOption = None,
     columns: options.ColumnOption = None,
     units: options.UnitOption = None,
     time_column: options.TimeColumnOption = None,
@@ -39,7 +40,7 @@ def command(
     """The oxygen transfer coefficient from a re-aeration curve."""
     settings = validate(KlaSettings, options.parse_settings(assignments))
     reading = FileOptions(
-        columns, units, time_column, time_unit, from_time, to_time, decimal, date_order
+        columns, units, time_column, time_unit, from_time, to_time, decimal, date_order, channel
     )
     records: list[Record] = []
     failures = []

@@ -3,11 +3,13 @@
 import asyncio
 import json
 import math
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 from respd.assays.experiment import Experiment, aerobic_assay_type
 from respd.errors import RespdError
-from respd.records import Record, Report
+from respd.records import Alarm, Record, Report
 from respd.service.programs.senses import StepError
 from respd.service.station import Shared, Station
 from respd.settings.programs import AssayStep
@@ -41,7 +43,14 @@ async def evaluate(
     kind = aerobic_assay_type(step.assay)
     assay = kind(kind.settings_type.model_validate(step.settings))
     loop = asyncio.get_running_loop()
-    return await loop.run_in_executor(shared.estimator_thread, assay.evaluate, experiment)
+    reports = await loop.run_in_executor(shared.estimator_thread, assay.evaluate, experiment)
+    # Where two evaluations overlap, the later one would tell the same again.
+    told = {_identity(r["time_s"], r) for r in records if r["type"] == "result"}
+    return [r for r in reports if isinstance(r, Alarm) or _identity(r.time_s, r.fields) not in told]
+
+
+def _identity(time_s: float, fields: Mapping[str, Any]) -> tuple[object, ...]:
+    return round(time_s, 3), *(fields.get(key) for key in ("assay", "label", "group", "method"))
 
 
 async def _stored(station: Station, shared: Shared, from_s: float, now_s: float) -> list[Record]:

@@ -1,0 +1,80 @@
+"""A number that carries its uncertainty through arithmetic, to first order."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True)
+class Figure:
+    """Figures that share a source of error are correlated: a figure less itself is exactly 0."""
+
+    value: float
+    # By how much one standard deviation of each independent source moves the value.
+    errors: Mapping[object, float] = field(default_factory=dict)
+
+    @property
+    def sd(self) -> float:
+        return math.hypot(*self.errors.values())
+
+    def exceeds(self, limit: float = 0.0) -> bool:
+        """Beyond doubt, which is by three standard deviations."""
+        return self.value - 3 * self.sd > limit
+
+    def widened(self, sd: float) -> "Figure":
+        return self + measured(0.0, sd)
+
+    def _with(self, other: "Figure", value: float, own: float, others: float) -> "Figure":
+        errors = {source: own * error for source, error in self.errors.items()}
+        for source, error in other.errors.items():
+            errors[source] = errors.get(source, 0.0) + others * error
+        return Figure(value, errors)
+
+    def __add__(self, other: "Figure | float") -> "Figure":
+        other = _figure(other)
+        return self._with(other, self.value + other.value, 1, 1)
+
+    def __sub__(self, other: "Figure | float") -> "Figure":
+        other = _figure(other)
+        return self._with(other, self.value - other.value, 1, -1)
+
+    def __rsub__(self, other: float) -> "Figure":
+        return Figure(other) - self
+
+    def __mul__(self, other: "Figure | float") -> "Figure":
+        other = _figure(other)
+        return self._with(other, self.value * other.value, other.value, self.value)
+
+    def __truediv__(self, other: "Figure | float") -> "Figure":
+        other = _figure(other)
+        ratio = self.value / other.value
+        return self._with(other, ratio, 1 / other.value, -ratio / other.value)
+
+
+def _figure(number: Figure | float) -> Figure:
+    return number if isinstance(number, Figure) else Figure(number)
+
+
+def measured(value: float, sd: float) -> Figure:
+    """With an error of its own."""
+    return Figure(float(value), {object(): float(sd)})
+
+
+def figure_fields(
+    units: Mapping[str, str], figures: Mapping[str, Figure | float | None]
+) -> dict[str, float | None]:
+    """Every field of `units`, null where there is no figure. An `_sd` follows its value there."""
+    fields: dict[str, float | None] = {}
+    figure = None
+    for name in units:
+        if name.endswith("_sd"):
+            fields[name] = figure.sd if isinstance(figure, Figure) else None
+        else:
+            figure = figures.get(name)
+            fields[name] = figure.value if isinstance(figure, Figure) else figure
+    return fields
+
+
+def with_sd(stem: str, suffix: str, unit: str) -> dict[str, str]:
+    """The units of a figure and of its uncertainty."""
+    return {f"{stem}_{suffix}".rstrip("_"): unit, f"{stem}_sd": unit}
