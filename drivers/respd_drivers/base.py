@@ -78,6 +78,8 @@ class Channel:
     writable: bool = False
     binary: bool = False
     terminal: str | None = None
+    # The smallest change that it can take, if it holds whole numbers.
+    step: float | None = None
 
 
 def _is_plain(name: str) -> str:

@@ -9,6 +9,7 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, Field, create_model
 
 from respd.assays.group import GroupAssay, assay_type
+from respd.errors import InputError
 from respd.plugins import module_names
 from respd.principles import Input, Output, Principle
 from respd.settings.base import RespirometerSettings, Settings
@@ -31,6 +32,16 @@ def fits_a_topic(name: str) -> str:
 
 Name = Annotated[str, AfterValidator(fits_a_topic)]
 Table = dict[str, Any]
+
+
+def named_table(name: str, table: object) -> Table:
+    if not isinstance(table, dict):
+        raise InputError("should be a table with a name of its own")
+    try:
+        fits_a_topic(name)
+    except ValueError as error:
+        raise InputError(str(error)) from None
+    return table
 
 
 class NodeSettings(Settings):

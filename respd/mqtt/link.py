@@ -81,9 +81,14 @@ class Link:
     def sample(self, respirometer: str, body: Mapping[str, Any]) -> None:
         for watcher in self.watchers:
             watcher(f"{respirometer}/sample", body)
+        self.send(f"{self._prefix}{respirometer}/sample", body)
+
+    def send(self, topic: str, body: Mapping[str, Any]) -> bool:
+        """Publish on a whole topic now or never, and say whether there is a broker."""
         if self._connected:
-            self._samples.append((f"{respirometer}/sample", body))
+            self._samples.append((topic, body))
             self._news.set()
+        return self._connected
 
     async def leave(self, timeout_s: float) -> None:
         """Send what is waiting as far as time allows, then `offline`."""
@@ -161,7 +166,7 @@ class Link:
                     self._replies.popleft()
             for _ in range(len(self._samples)):
                 topic, body = self._samples.popleft()
-                await client.publish(self._prefix + topic, to_json(body))
+                await client.publish(topic, to_json(body))
             if self._replies:
                 continue
             if last_round:

@@ -1,7 +1,7 @@
 """Turns pydantic's findings into messages that name the key and say what would do."""
 
 import typing
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
@@ -22,6 +22,18 @@ def validate(model: type[Model], table: Mapping[str, Any], place: str = "") -> M
     except ValidationError as error:
         problems = (_explain(model, problem, place) for problem in error.errors())
         raise InputError("\n".join(dict.fromkeys(problems))) from None
+
+
+def in_plain_words(wanted: str) -> Callable[[Any, Callable[[Any], Any]], Any]:
+    """For a union, whose members would each complain in pydantic's own terms."""
+
+    def checked(value: Any, check: Callable[[Any], Any]) -> Any:
+        try:
+            return check(value)
+        except ValidationError:
+            raise ValueError(f"should be {wanted}, not {_quote(value)}") from None
+
+    return checked
 
 
 def _explain(model: type[BaseModel], problem: ErrorDetails, place: str) -> str:

@@ -76,7 +76,11 @@ class MappedDriver(Driver[SettingsT, ModbusBus[Any]]):
     def channels(cls, settings: SettingsT) -> Mapping[str, Channel]:
         return {
             name: Channel(
-                point.unit, point.writable, point.is_bit, f"{point.table} {point.address}"
+                point.unit,
+                point.writable,
+                point.is_bit,
+                f"{point.table} {point.address}",
+                1.0 if point.is_bit else None if point.type == "float32" else abs(point.scale),
             )
             for name, point in cls.points(settings).items()
             if not name.startswith("_")

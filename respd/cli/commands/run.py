@@ -12,7 +12,7 @@ from respd.service.daemon import run_daemon
 def command(path: ConfigArgument) -> None:
     """Run the daemon until SIGTERM or Ctrl-C."""
     config = load_config(path)
-    if not config.respirometers:
+    if not (config.respirometers or config.sections.get("loops")):
         raise InputError(f"{path}: there is nothing to run; add a [respirometers.NAME] table")
 
     async def run(stop: asyncio.Event) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from respd.config.dry_run import dry_run
-from respd.config.model import Config, Table, fits_a_topic
+from respd.config.model import Config, Table, named_table
 from respd.config.program_steps import read_program, step_problems
 from respd.config.section import Section
 from respd.errors import InputError, located, suggest
@@ -18,22 +18,12 @@ def _read(tables: Table, folder: Path) -> Programs:
     for name, table in tables.items():
         try:
             with located(f"programs.{name}"):
-                programs[name] = read_program(_named_table(name, table), folder)
+                programs[name] = read_program(named_table(name, table), folder)
         except InputError as error:
             problems.append(str(error))
     if problems:
         raise InputError("\n".join(problems))
     return programs
-
-
-def _named_table(name: str, table: object) -> Table:
-    if not isinstance(table, dict):
-        raise InputError("should be a table, as in [programs.NAME]")
-    try:
-        fits_a_topic(name)
-    except ValueError as error:
-        raise InputError(str(error)) from None
-    return table
 
 
 def _problems(programs: Programs, config: Config) -> Iterator[str]:

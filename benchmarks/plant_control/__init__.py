@@ -1,0 +1,1 @@
+"""Closes the loops of `examples/control` around simulated plants."""

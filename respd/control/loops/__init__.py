@@ -1,0 +1,1 @@
+"""Control loops for the plant: their blocks, and their modes and limits."""
