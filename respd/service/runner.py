@@ -78,7 +78,7 @@ class Runner:
         }
         self._cycle: Cycle | None = None
         self._phase = "waiting"
-        self._held_until_s = -math.inf
+        self._held_until_s, self._sampled_s = -math.inf, clock.now()
         # Flags for every rate and result, for as long as they stand here.
         self.doubts: list[str] = []
         # The phase of whatever has the outputs in place of the cycle.
@@ -100,6 +100,12 @@ class Runner:
     @property
     def is_cycling(self) -> bool:
         return self._cycle is not None
+
+    @property
+    def is_stuck(self) -> bool:
+        """A silent instrument still gives samples. A poll may wait `stale_s`, and miss a turn."""
+        patience_s = self._respirometer.stale_s + 2 * self._respirometer.settings.poll_s
+        return self._clock.now() - self._sampled_s > patience_s
 
     @asynccontextmanager
     async def put_aside(self, phase: str) -> AsyncIterator[None]:
@@ -323,6 +329,7 @@ class Runner:
         flags = [f"{role}_{flag}" for role, reading in readings for flag in reading.flags]
         quality = worst(reading.quality for _, reading in readings)
         status = {"phase": self._publish_status(), "quality": quality, "flags": flags}
+        self._sampled_s = self._clock.now()
         self._reporter.sample(poll.time_s, {**columns, **status}, self.is_cycling)
         if self._cycle is not None:
             for role, reading in readings:

@@ -33,6 +33,8 @@ STEPS = (
     );
     CREATE TABLE state (key TEXT PRIMARY KEY, value TEXT NOT NULL) WITHOUT ROWID;
     """,
+    # Results and events, without reading the far more numerous rates between them.
+    "CREATE INDEX records_but_rates ON records (respirometer, time) WHERE type != 'rate';",
 )
 
 

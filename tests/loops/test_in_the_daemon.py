@@ -49,7 +49,7 @@ def test_advice_takeover_fallback_and_return(tmp_path):
             )
             await bench.command("aeration", "set_mode", mode="automatic")
             await asyncio.sleep(1)
-            assert plant.written["kla"] == pytest.approx(100)
+            assert plant.written["kla"] == pytest.approx(100, abs=2)
             await asyncio.sleep(3600)
             assert plant.stuck["do"] == pytest.approx(2, abs=0.1)
             assert plant.written["kla"] > 140

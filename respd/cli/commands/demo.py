@@ -3,6 +3,7 @@ import logging
 import shlex
 import shutil
 import sys
+import threading
 from functools import partial
 from pathlib import Path
 from typing import Annotated
@@ -13,7 +14,10 @@ from respd.cli.live import LivePrinter
 from respd.cli.options import JsonOption
 from respd.cli.signals import run_until_signal
 from respd.config import Config, MqttSettings
+from respd.demo.page import open_in_browser, with_page
 from respd.demo.session import load_scenario, run_demo, scenario_names
+
+_PAGE_IS_UP_S = 0.7
 
 
 def command(
@@ -28,29 +32,35 @@ def command(
     ] = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Run simulators, a broker and the daemon, and print what an MQTT subscriber receives."""
+    """Run simulators, a broker, the daemon and its page, and print what arrives over MQTT."""
     if logging.getLogger().level == logging.INFO:
         # The daemon's log would only repeat the records.
         logging.getLogger().setLevel(logging.ERROR)
 
-    def introduce(config: Config, broker: MqttSettings) -> None:
-        text = _introduction(scenario, config, broker, speed)
+    def introduce(config: Config, page: str, broker: MqttSettings) -> None:
+        text = _introduction(scenario, config, page, broker, speed)
         print(text, file=sys.stderr if as_json else sys.stdout, flush=True)
+        if not as_json:
+            threading.Timer(_PAGE_IS_UP_S, open_in_browser, [page]).start()
 
     async def run(stop: asyncio.Event) -> None:
-        with load_scenario(scenario) as config:
-            ready = partial(introduce, config)
+        with load_scenario(scenario) as example:
+            config, page = with_page(example)
+            ready = partial(introduce, config, page)
             await run_demo(config, speed, duration_s, stop, ready, LivePrinter(as_json))
 
     run_until_signal(run)
 
 
-def _introduction(scenario: str, config: Config, broker: MqttSettings, speed: float) -> str:
+def _introduction(
+    scenario: str, config: Config, page: str, broker: MqttSettings, speed: float
+) -> str:
     name = next(iter(config.respirometers))
     respd, at = _own_command(), f"--port {broker.port}"
     mosquitto, topic = f"-h {broker.host} -p {broker.port}", f"respd/{config.node}/{name}"
     return f"""\
 Simulating the example "{scenario}" at {speed:g} times real time. Ctrl-C stops everything.
+The page is at {page}
 The MQTT broker is at {broker.host}:{broker.port}. From another terminal:
 
   subscribe   {respd} watch {at}

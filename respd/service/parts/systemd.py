@@ -3,8 +3,6 @@
 import asyncio
 import os
 import socket
-from collections.abc import Mapping
-from typing import Any
 
 import structlog
 
@@ -17,20 +15,13 @@ log = structlog.get_logger()
 
 
 class Notifier(Part):
-    """A silent instrument still gives samples, of bad quality: a restart would not cure it."""
+    """A silent instrument does not stop the feeding, as a restart would not cure it."""
 
     def __init__(self, around: Surroundings, address: str, watchdog_s: float | None) -> None:
         self._address = "\0" + address[1:] if address.startswith("@") else address
         self._watchdog_s = watchdog_s
-        self._clock = around.shared.clock
-        # A poll waits up to `stale_s` for an answer, and may then have missed its next turn.
-        self._patience_s = {
-            name: respirometer.stale_s + 2 * respirometer.settings.poll_s
-            for name, respirometer in around.config.respirometers.items()
-        }
-        self._sampled_s = dict.fromkeys(self._patience_s, self._clock.now())
+        self._stations = around.stations
         self._problem: str | None = None
-        around.shared.link.watchers.append(self._watch)
 
     async def run(self) -> None:
         check_s = self._watchdog_s / _FEEDS_PER_TIMEOUT if self._watchdog_s else _UNWATCHED_CHECK_S
@@ -38,7 +29,7 @@ class Notifier(Part):
         known = None
         try:
             while True:
-                stuck = ", ".join(self._stuck())
+                stuck = ", ".join(name for name, s in self._stations.items() if s.runner.is_stuck)
                 if stuck != known:
                     self._notify(f"STATUS=polls are stuck: {stuck}" if stuck else "STATUS=polling")
                     if stuck:
@@ -49,15 +40,6 @@ class Notifier(Part):
                 await asyncio.sleep(check_s)
         finally:
             self._notify("STOPPING=1")
-
-    def _watch(self, topic: str, _: Mapping[str, Any]) -> None:
-        name, _slash, kind = topic.partition("/")
-        if kind == "sample":
-            self._sampled_s[name] = self._clock.now()
-
-    def _stuck(self) -> list[str]:
-        now_s = self._clock.now()
-        return [name for name, s in self._patience_s.items() if now_s - self._sampled_s[name] > s]
 
     def _notify(self, message: str) -> None:
         try:
