@@ -25,6 +25,7 @@ docs: $(VENV)/.has-dev
 benchmark: $(VENV)/.has-dev
 	$(BIN)/python benchmarks/accuracy.py
 	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/fit.py
 
 wheel: $(VENV)/.has-demo
 	$(BIN)/pip wheel --quiet --no-deps --wheel-dir dist .

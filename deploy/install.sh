@@ -7,7 +7,7 @@ usage() {
     cat <<'END'
 usage: install.sh [--extras LIST] [--wheels FOLDER] [--python PROGRAM] [--root FOLDER]
 
-  --extras LIST     optional parts, such as plot,postgres; by default those installed last time
+  --extras LIST     optional parts, such as postgres; by default those installed last time
   --wheels FOLDER   take respd and all that it needs from this folder, without a network
   --python PROGRAM  Python 3.11 or later, with pip; python3 by default
   --root FOLDER     a trial below this folder, which makes no account and touches no service

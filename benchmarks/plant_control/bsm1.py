@@ -16,10 +16,14 @@ VOLUMES = np.array([asm.VOL1, asm.VOL2, asm.VOL3, asm.VOL4, asm.VOL5], dtype=flo
 
 def influent(weather):
     """Fourteen days, a row each quarter of an hour."""
-    rows = np.loadtxt(files("bsm2_python") / f"data/{weather}influent.csv", delimiter=",")[:, 1:]
-    if np.median(rows[:, Q]) < 100:  # the package's rain file has flows in thousands
-        rows[:, Q] *= 1000
-    return rows
+    path = files("bsm2_python") / f"data/{weather}influent.csv"
+    return np.loadtxt(path, delimiter=",", converters={1 + Q: _flow})[:, 1:]
+
+
+def _flow(text):
+    """The package's rain file has a point between thousands, as in 21.477 and 30.044.50."""
+    flow = float(text.replace(".", "", text.count(".") - 1)) if text.count(".") > 1 else float(text)
+    return flow * 1000 if flow < 100 else flow
 
 
 def with_flow(stream, flow):

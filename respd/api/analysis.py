@@ -13,6 +13,7 @@ from respd.files.recording import MEASURING, FileOptions, Recording
 from respd.files.text import Note
 from respd.principles import describe, find_principle
 from respd.records import Alarm, Record, Report
+from respd.samples import Trace
 from respd.settings.base import RespirometerSettings
 from respd.settings.lss import LssSettings
 from respd.settings.validation import validate
@@ -29,6 +30,9 @@ class Analysis:
     units: Mapping[str, str]
     # Why a vessel gave no rate.
     failures: list[str]
+    settings: RespirometerSettings
+    # By column; a single vessel's is "".
+    traces: Mapping[str, Trace]
 
 
 def analyze_file(
@@ -59,9 +63,9 @@ def analyze_file(
     vessels = recording.chosen_columns()
 
     records: list[Record] = []
-    failures = []
+    failures, traces = [], {}
     for column in vessels or [""]:
-        trace = recording.trace(column)
+        trace = traces[column] = recording.trace(column)
         reports: Sequence[Report] = (
             slope_rates(trace, stretches, blank_traces, settings)
             if slopes
@@ -75,7 +79,7 @@ def analyze_file(
                 f"{file}{f', column {column!r}' if column else ''}: no rate from "
                 f"{trace.time_s[0]:.10g} s to {trace.time_s[-1]:.10g} s: {reason}"
             )
-    return Analysis(records, SLOPE_UNITS if slopes else principle.units, failures)
+    return Analysis(records, SLOPE_UNITS if slopes else principle.units, failures, settings, traces)
 
 
 def _record(report: Report, settings: RespirometerSettings) -> Record:

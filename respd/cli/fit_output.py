@@ -7,11 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from respd.cli import reporting
 from respd.cli.output import Notes, format_value, print_json, print_line, print_table
 from respd.errors import InputError
 from respd.kinetics.fitting import Fit
 from respd.kinetics.summary import strong_correlations
 from respd.records import Record
+from respd.report.figures import fit_figure
 
 _TITLES = {"parameters": "parameter", "combinations": "combination", "in_sample": "in the sample"}
 _NOTABLE_SHIFT = 0.1
@@ -37,6 +39,21 @@ def print_fit(record: Record, as_json: bool) -> None:
     table(["held 1 % higher", "moves, in %"], _shift_rows(record.get("elasticities", {})))
     _print_diagnostics(record)
     print_verdict(record)
+
+
+def show_fit(fit: Fit, record: Record) -> None:
+    """For `--report` and `--plot`."""
+    curves = [(c.experiment.name, c.time_s / 60, c.observed, c.fitted) for c in fit.curves]
+    signal = str(fit.curves[0].experiment.signal)
+    reporting.show_figure(lambda: fit_figure(record["model"], "Time, min", signal, curves))
+    verdict = [["quality", record["quality"]], *(["warning", text] for text in record["warnings"])]
+    reporting.show_table(f"Fit of {record['model']}", [["", ""], *verdict])
+    for key, title in _TITLES.items():
+        if rows := [_estimate_row(label, own) for label, own in record.get(key, {}).items()]:
+            reporting.show_table(title.capitalize(), [["", "value", "unit", ""], *rows])
+    if pairs := strong_correlations(record.get("correlations", {})):
+        rows = [[a, b, f"{r:+.3f}"] for a, b, r in pairs]
+        reporting.show_table("Strong correlations", [["", "with", "r"], *rows])
 
 
 def print_verdict(record: Record) -> None:

@@ -17,6 +17,9 @@ Units = Mapping[str, str]
 _GAP = "  "
 # Beside the main figure of a rate, so that its line fits a terminal.
 _MORE_FIGURES = 2
+_FEW = 6
+_NOT_SHOWN = {"type", "node", "respirometer", "seq", "time", "time_s", "clock_s", "run", "assay"}
+_NOT_SHOWN |= {"quality", "principle", "biomass", "substrate", "time_aspect"}
 _LABELS = ("respirometer", "column", "assay", "group")
 # What takes the place of a main figure that a rig cannot give.
 _STAND_INS = {"r_o2_mg_l_h": "uptake_mg_h"}
@@ -192,3 +195,24 @@ def _column(records: Sequence[Fields], name: str, units: Units) -> list[str]:
 
 def _width(column: Sequence[str]) -> int:
     return max(map(len, column)) + len(_GAP)
+
+
+def report_rows(records: Sequence[Fields], units: Units) -> list[list[str]]:
+    """For a report: a row for each record, or a column for each if they are few."""
+    columns = [["time", *map(_when, records)]]
+    figures = _quantities(records, units)
+    for key in dict.fromkeys(key for record in records for key in record):
+        is_unstated = key not in (*units, *_NOT_SHOWN) and not key.endswith("_sd")
+        if is_unstated and all(not isinstance(r.get(key), list | dict) for r in records):
+            figures += [key] if any(isinstance(r.get(key), float) for r in records) else []
+            if key not in figures and any(record.get(key) for record in records):
+                columns.append([key, *(str(record.get(key) or "") for record in records)])
+    if any("quality" in record for record in records):
+        columns.append(["quality", *map(_verdict, records)])
+    for name in figures:
+        if any(record.get(name) is not None for record in records):
+            cells = (format_value(record.get(name), _sd(record, name)) for record in records)
+            unit = _unit(units, name) if name in units else ""
+            columns.append([f"{_label(records[0], name)}, {unit}" if unit else name, *cells])
+    is_few = len(records) <= _FEW and records[0].get("type") != "event"
+    return columns if is_few else [list(row) for row in zip(*columns, strict=True)]

@@ -2,15 +2,18 @@
 
 import json
 import sqlite3
-from collections.abc import Callable
-from contextlib import closing
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
 from pathlib import Path
+from typing import Any
 
 from respd.errors import RespdError
 from respd.records import Record
 from respd.store.database import FILE_NAME
+from respd.store.reading import connect_read_only
 
 MOST_SAMPLES, MOST_RATES, MOST_OTHERS = 4000, 1200, 300
+_MOST_FOR_A_REPORT = 50_000
 
 _SAMPLES = """SELECT time_s, body FROM samples
     WHERE respirometer = ? AND time_s >= ? AND time_s < ? ORDER BY time_s LIMIT ?"""
@@ -21,39 +24,57 @@ _OTHERS = f"{_RECORDS} AND type != 'rate' ORDER BY time DESC LIMIT ?"
 _GOLDEN = 0.6180339887
 
 
+class _Stretch:
+    def __init__(
+        self, connection: sqlite3.Connection, name: str, from_s: float, to_s: float
+    ) -> None:
+        self._connection, self._name, self._from_s, self._to_s = connection, name, from_s, to_s
+        self.is_thinned = False
+
+    def first(self, query: str, axis: Callable[[float], object], most: int) -> list[Any]:
+        values = self._name, axis(self._from_s), axis(self._to_s), most
+        return self._connection.execute(query, values).fetchall()
+
+    def spread(self, query: str, axis: Callable[[float], object], most: int) -> list[Any]:
+        if len(rows := self.first(query, axis, most + 1)) <= most:
+            return rows
+        self.is_thinned, step_s = True, (self._to_s - self._from_s) / most
+        edges = [axis(self._from_s + (n + n * _GOLDEN % 1) * step_s) for n in range(most)]
+        spans = zip(edges, [*edges[1:], axis(self._to_s)], strict=True)
+        return [
+            row for span in spans for row in self._connection.execute(query, (self._name, *span, 1))
+        ]
+
+    def samples(self, most: int) -> list[Record]:
+        rows = self.spread(_SAMPLES, float, most)
+        return [{"clock_s": time_s, **json.loads(body)} for time_s, body in rows]
+
+
+@contextmanager
+def _opened(folder: Path) -> Iterator[sqlite3.Connection]:
+    try:
+        with closing(connect_read_only(folder / FILE_NAME)) as connection:
+            yield connection
+    except (sqlite3.Error, json.JSONDecodeError) as error:
+        raise RespdError(f"the history cannot be read: {error}") from None
+
+
 def read_history(
     folder: Path, name: str, from_s: float, to_s: float, label: Callable[[float], str]
 ) -> Record:
     """Times are on the monotonic axis, and `label` turns them into the records' times."""
-    try:
-        uri = f"{(folder / FILE_NAME).absolute().as_uri()}?mode=ro"
-        with closing(sqlite3.connect(uri, uri=True, timeout=1.0)) as connection:
+    with _opened(folder) as connection:
+        stretch = _Stretch(connection, name, from_s, to_s)
+        return {
+            "samples": stretch.samples(MOST_SAMPLES),
+            "rates": [json.loads(body) for (body,) in stretch.spread(_RATES, label, MOST_RATES)],
+            "others": [json.loads(body) for (body,) in stretch.first(_OTHERS, label, MOST_OTHERS)],
+            "is_thinned": stretch.is_thinned,
+        }
 
-            def pick(
-                query: str, axis: Callable[[float], object], most: int
-            ) -> tuple[list[tuple[object, ...]], bool]:
-                rows = connection.execute(
-                    query, (name, axis(from_s), axis(to_s), most + 1)
-                ).fetchall()
-                if len(rows) <= most:
-                    return rows, False
-                step_s = (to_s - from_s) / most
-                edges = [axis(from_s + (n + n * _GOLDEN % 1) * step_s) for n in range(most)]
-                spans = zip(edges, [*edges[1:], axis(to_s)], strict=True)
-                return [
-                    row for span in spans for row in connection.execute(query, (name, *span, 1))
-                ], True
 
-            samples, is_thinned = pick(_SAMPLES, float, MOST_SAMPLES)
-            rates, has_fewer_rates = pick(_RATES, label, MOST_RATES)
-            others = connection.execute(_OTHERS, (name, label(from_s), label(to_s), MOST_OTHERS))
-            return {
-                "is_thinned": is_thinned or has_fewer_rates,
-                "samples": [
-                    {"clock_s": time_s, **json.loads(str(body))} for time_s, body in samples
-                ],
-                "rates": [json.loads(str(body)) for (body,) in rates],
-                "others": [json.loads(body) for (body,) in others],
-            }
-    except (sqlite3.Error, json.JSONDecodeError) as error:
-        raise RespdError(f"the history cannot be read: {error}") from None
+def read_samples(folder: Path, name: str, from_s: float, to_s: float | None) -> list[Record]:
+    with _opened(folder) as connection:
+        latest = "SELECT coalesce(max(time_s), 0) + 0.001 FROM samples WHERE respirometer = ?"
+        to_s = to_s or connection.execute(latest, (name,)).fetchone()[0]
+        return _Stretch(connection, name, from_s, to_s).samples(_MOST_FOR_A_REPORT)

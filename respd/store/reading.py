@@ -249,7 +249,7 @@ def open_archive(folder: Path) -> Iterator[Archive]:
     try:
         if not path.is_file():
             raise InputError(f"nothing is stored yet: there is no {path}")
-        with closing(_connect(path)) as connection:
+        with closing(connect_read_only(path)) as connection:
             if connection.execute("PRAGMA application_id").fetchone()[0] != APPLICATION_ID:
                 raise RespdError(f"cannot read {path}: it is not a database of respd")
             if connection.execute("PRAGMA user_version").fetchone()[0] > len(STEPS):
@@ -259,7 +259,7 @@ def open_archive(folder: Path) -> Iterator[Archive]:
         raise RespdError(f"cannot read {path}: {error}") from None
 
 
-def _connect(path: Path) -> sqlite3.Connection:
+def connect_read_only(path: Path) -> sqlite3.Connection:
     uri = f"{path.absolute().as_uri()}?mode=ro"
     connection = sqlite3.connect(uri, uri=True, isolation_level=None)
     try:

@@ -40,7 +40,7 @@ def test_every_dependency_is_pinned_to_a_version_that_it_allows():
     versions = dict(pin.split("==") for pin in pins)
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     extras = project["optional-dependencies"]
-    for wanted in map(Requirement, project["dependencies"] + extras["plot"] + extras["postgres"]):
+    for wanted in map(Requirement, project["dependencies"] + extras["postgres"]):
         assert versions[canonicalize_name(wanted.name)] in wanted.specifier
 
 

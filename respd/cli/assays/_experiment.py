@@ -8,11 +8,13 @@ import typer
 
 from respd.api import experiments
 from respd.assays.experiment import aerobic_assay_type
-from respd.cli import options
+from respd.cli import options, reporting
 from respd.cli.output import Notes, print_records
+from respd.cli.progress import working
 from respd.errors import InputError, suggest
 from respd.files.recording import FileOptions
 from respd.records import Finding
+from respd.report.traces import trace_figure
 from respd.settings.validation import validate
 
 
@@ -64,11 +66,16 @@ def experiment_command(name: str, summary: str) -> Callable[..., None]:
         rig_table = {key: value for key, value in table.items() if key in rig_type.model_fields}
         rig = validate(rig_type, rig_table | {"principle": principle})
         notes = [_dose_note(text) for text in doses or ()]
-        experiment = experiments.read_experiment(files, rig, notes, reading, Notes())
+        with working("estimating rates"):
+            experiment = experiments.read_experiment(files, rig, notes, reading, Notes())
         if problems := list(assay.problems(experiment.additions)):
             raise InputError("\n".join(f"{name} {problem} (see --dose)" for problem in problems))
         findings = [found for found in assay.evaluate(experiment) if isinstance(found, Finding)]
         records = [{"type": f.type, "time_s": f.time_s, **f.fields} for f in findings]
+        doses_s = [addition.time_s for addition in experiment.additions]
+        reporting.show_figure(lambda: trace_figure(name, None, experiment.rates, doses_s))
+        reporting.show_records(records, assay.units)
+        reporting.show_settings(assay.settings.model_dump() | rig.model_dump())
         print_records(records, assay.units, as_json)
 
     command.__doc__ = summary

@@ -6,13 +6,14 @@ from typing import Annotated
 
 import typer
 
-from respd.cli import options
+from respd.cli import options, reporting
 from respd.cli.output import Notes, print_json, print_results
 from respd.errors import InputError
 from respd.files.records import read_rates
 from respd.files.sheet import Reading, Role, Sheet
 from respd.files.table import read_table
 from respd.records import Record
+from respd.report.results import results_figure
 from respd.settings.validation import Model, validate
 
 
@@ -61,6 +62,9 @@ def table_command(
         results = evaluate([Sheet(table, reading) for table in tables], settings, excluded or ())
         if not results:
             raise InputError("no bottle is left to evaluate")
+        reporting.show_records(results, units)
+        reporting.show_settings(settings.model_dump())
+        reporting.show_figure(lambda: results_figure(results, units))
         if as_json:
             for result in results:
                 print_json({"type": "result", **result})

@@ -6,10 +6,12 @@ from respd.assays.bmp import UNITS, Bottle, arrange, evaluate_bmp
 from respd.assays.bmp.net import NetMethane
 from respd.assays.methane import DAY_S
 from respd.cli.assays._tables import table_command
+from respd.cli.reporting import show_figure
 from respd.errors import InputError
 from respd.files.biogas import ROLES, BiogasTables
 from respd.files.sheet import Sheet
 from respd.records import Record
+from respd.report.results import methane_figure
 from respd.settings.methane import BmpFileSettings
 
 
@@ -23,6 +25,7 @@ def _evaluate(
             "give a set-up table too, with the columns bottle, group, inoculum_g and substrate_vs_g"
         )
     curves = {name: gas.methane for name, gas in tables.gas(excluded).items()}
+    show_figure(lambda: methane_figure(curves))
     set_up = {name: rows for name, rows in tables.set_up.items() if name not in excluded}
     bottles = [_bottle(name, rows, settings) for name, rows in set_up.items()]
     arrangement = arrange(bottles, settings)

@@ -1,6 +1,6 @@
 """`respd assay bod`."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,12 +9,15 @@ from respd.assays.bod.checks import UNITS
 from respd.assays.bod.curves import Uptake, evaluate_curves, uptake_from_do
 from respd.assays.bod.dilution import DilutionBottle, evaluate_dilutions
 from respd.assays.bod.manometric import POSSIBLE_HPA, uptake_from_pressure
+from respd.assays.first_order import fit_first_order
 from respd.assays.methane import DAY_S
 from respd.cli.assays._tables import table_command
+from respd.cli.reporting import show_figure
 from respd.errors import InputError
 from respd.files.sheet import BOTTLE, GROUP, PRESSURE, TEMPERATURE, Role, Sheet, fraction
 from respd.files.table import listed
 from respd.records import Record
+from respd.report.figures import Figure, fit_figure
 from respd.settings.bod import BodSettings
 
 _ROLES = {
@@ -59,11 +62,21 @@ def _evaluate(
             for name, rows in bottles.items()
         }
         results = evaluate_curves(uptakes, settings)
+        show_figure(lambda: _figure(uptakes, 1 if settings.terms == 1 else 2))
     for result in results:
         if "poor_fit" in result["flags"] and settings.terms == 1:
             note = sheets[0].reading.note
             note(f"one term fits bottle {result['bottle']!r} poorly: try --set terms=auto")
     return [{"time_s": settings.day * DAY_S, **result} for result in results]
+
+
+def _figure(uptakes: Mapping[str, Uptake], terms: int) -> Figure:
+    curves = []
+    for name, uptake in uptakes.items():
+        fit = fit_first_order(uptake.time_d, uptake.mg_l, terms=terms)
+        fitted = fit.at(uptake.time_d) if fit else uptake.mg_l * np.nan
+        curves.append((name, uptake.time_d, uptake.mg_l, fitted))
+    return fit_figure("Oxygen used in each bottle, before blanks", "Time, d", "mg/L", curves)
 
 
 def _series(rows: Sheet) -> str:

@@ -5,9 +5,11 @@ from collections.abc import Sequence
 from respd.assays.methane import DAY_S
 from respd.assays.verdict import verdict
 from respd.cli.assays._tables import table_command
+from respd.cli.reporting import show_figure
 from respd.files.biogas import ROLES, BiogasTables
 from respd.files.sheet import Sheet
 from respd.records import Record
+from respd.report.results import methane_figure
 from respd.settings.methane import MethaneSettings
 
 _UNITS = {"methane_nml": "NmL", "gas_nml": "NmL", "day": "d"}
@@ -17,6 +19,8 @@ def _evaluate(
     sheets: Sequence[Sheet], settings: MethaneSettings, excluded: Sequence[str]
 ) -> list[Record]:
     """Each bottle's total gas and methane, dry, at 0 °C and 1013.25 hPa."""
+    bottles = BiogasTables(sheets, settings).gas(excluded)
+    show_figure(lambda: methane_figure({name: gas.methane for name, gas in bottles.items()}))
     return [
         {
             "time_s": gas.methane.end_d * DAY_S,
@@ -27,7 +31,7 @@ def _evaluate(
             "day": gas.methane.end_d,
             **verdict(gas.methane.flags, bad=()),
         }
-        for name, gas in BiogasTables(sheets, settings).gas(excluded).items()
+        for name, gas in bottles.items()
     ]
 
 

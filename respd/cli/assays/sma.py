@@ -5,10 +5,12 @@ from collections.abc import Sequence
 from respd.assays.methane import DAY_S
 from respd.assays.sma import UNITS, evaluate_sma, mean_sma
 from respd.cli.assays._tables import table_command
+from respd.cli.reporting import show_figure
 from respd.errors import InputError
 from respd.files.biogas import ROLES, BiogasTables
 from respd.files.sheet import Sheet
 from respd.records import Record
+from respd.report.results import methane_figure
 from respd.settings.methane import SmaSettings
 
 
@@ -19,7 +21,9 @@ def _evaluate(
     tables = BiogasTables(sheets, settings)
     results = []
     groups: dict[str, list[Record]] = {}
-    for name, gas in tables.gas(excluded).items():
+    bottles = tables.gas(excluded)
+    show_figure(lambda: methane_figure({name: gas.methane for name, gas in bottles.items()}))
+    for name, gas in bottles.items():
         set_up = tables.set_up.get(name)
         vss_g = (set_up and set_up.constant("inoculum_vs")) or settings.vss_g
         if not vss_g:

@@ -6,14 +6,16 @@ from typing import Annotated
 
 import typer
 
-from respd.cli import options
+from respd.cli import options, reporting
 from respd.cli.output import Notes, format_value, print_json, print_line, print_table
+from respd.cli.progress import working
 from respd.errors import InputError
 from respd.files.export import Listing, whole_file, write_csv
 from respd.files.table import read_table
 from respd.files.tracer import TracerReading, read_plant
 from respd.kinetics.tracer.results import evaluate_tracer
 from respd.records import Record
+from respd.report.figures import Figure, fit_figure
 from respd.settings.tracer import TracerSettings
 from respd.settings.validation import validate
 
@@ -62,7 +64,11 @@ def command(
         if not any(table.find(heading) for table in tables):
             raise InputError(f"no file has a column named {heading!r}")
     reading = TracerReading(note, columns or (), time_column, time_unit, date_order)
-    evaluation = evaluate_tracer(read_plant(tables, settings, reading))
+    with working("fitting tanks in series"):
+        evaluation = evaluate_tracer(read_plant(tables, settings, reading))
+    reporting.show_figure(lambda: _figure(evaluation.curves))
+    reporting.show_records(evaluation.results, {})
+    reporting.show_settings(settings.model_dump())
     if as_json:
         for result in evaluation.results:
             print_json({"type": "result", **result})
@@ -73,6 +79,17 @@ def command(
     if curves:
         with whole_file(curves) as draft, draft.open("w", encoding="utf-8", newline="") as stream:
             write_csv(Listing("curves", lambda: iter(evaluation.curves), (), {}), stream, False)
+
+
+def _figure(rows: Sequence[Record]) -> Figure:
+    def column(reactor: str, key: str) -> list[float]:
+        return [row[key] for row in rows if row["reactor"] == reactor]
+
+    curves = [
+        (name, column(name, "time_h"), column(name, "tracer_mg_l"), column(name, "simulated_mg_l"))
+        for name in dict.fromkeys(row["reactor"] for row in rows)
+    ]
+    return fit_figure("Tracer, and the simulated plant", "Time, h", "mg/L", curves)
 
 
 def _print(results: Sequence[Record]) -> None:

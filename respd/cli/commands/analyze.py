@@ -1,18 +1,22 @@
 """`respd analyze`: the daemon's estimators on a logged file."""
 
+from functools import partial
 from typing import Annotated
 
 import typer
 
 from respd.api.analysis import SLOPE_FORMS, analyze_file
-from respd.cli import options
+from respd.cli import options, reporting
 from respd.cli.output import Notes, print_records
+from respd.cli.progress import working
 from respd.errors import InputError
 from respd.files.recording import FileOptions
+from respd.report.traces import trace_figure
 
 _SLOPES = "Plain slopes of closed phases (lss)"
 
 
+@reporting.with_report
 def command(
     file: options.FileArgument,
     principle_name: Annotated[
@@ -53,9 +57,17 @@ def command(
         columns, units, time_column, time_unit, from_time, to_time, decimal, date_order, channel
     )
     settings = options.parse_settings(assignments)
-    analysis = analyze_file(
-        file, principle_name, settings, reading, slopes or (), blanks or (), Notes()
-    )
+    with working(f"analysing {file.name}"):
+        analysis = analyze_file(
+            file, principle_name, settings, reading, slopes or (), blanks or (), Notes()
+        )
+    for column, trace in analysis.traces.items():
+        own = [record for record in analysis.records if record.get("column", column) == column]
+        rates = [record for record in own if record["type"] == "rate"]
+        doses_s = [record["time_s"] for record in own if record.get("event") == "dose_started"]
+        reporting.show_figure(partial(trace_figure, column or file.name, trace, rates, doses_s))
+    reporting.show_records(analysis.records, analysis.units)
+    reporting.show_settings(analysis.settings.model_dump())
     print_records(analysis.records, analysis.units, as_json)
     if analysis.failures:
         raise InputError("\n".join(analysis.failures))

@@ -1,9 +1,10 @@
 import typer
 
+from respd.cli.reporting import with_report
 from respd.plugins import load_module, module_names
 
 _ASSAYS = "respd.cli.assays"
 
 command = typer.Typer(help="Evaluate an assay from tables or traces.", no_args_is_help=True)
 for _name in module_names(_ASSAYS):
-    command.command(_name.replace("_", "-"))(load_module(_ASSAYS, _name).command)
+    command.command(_name.replace("_", "-"))(with_report(load_module(_ASSAYS, _name).command))

@@ -8,9 +8,10 @@ from typing import Annotated
 
 import typer
 
-from respd.cli import fit_input, options
+from respd.cli import fit_input, options, reporting
 from respd.cli.fit_input import Texts, listed, names, number_lists, numbers
-from respd.cli.fit_output import print_fit, write_curves
+from respd.cli.fit_output import print_fit, show_fit, write_curves
+from respd.cli.progress import working
 from respd.cli.recording import FileOptions
 from respd.errors import InputError
 from respd.files.model_file import load_model
@@ -27,6 +28,7 @@ from respd.settings.validation import validate
 _CHECKS = "Diagnostics"
 
 
+@reporting.with_report
 def command(
     files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Rates or DO.")],
     models: Annotated[
@@ -65,6 +67,7 @@ def command(
     ] = 600.0,
     assignments: options.SetOption = None,
     as_json: options.JsonOption = False,
+    channel: options.ChannelOption = None,
     columns: options.ColumnOption = None,
     units: options.UnitOption = None,
     time_column: options.TimeColumnOption = None,
@@ -90,7 +93,7 @@ def command(
     if curves and curves.exists() and any(f.exists() and curves.samefile(f) for f in files):
         raise InputError(f"--curves {curves}: this would overwrite the data")
     reading = FileOptions(
-        columns, units, time_column, time_unit, from_time, to_time, decimal, date_order
+        columns, units, time_column, time_unit, from_time, to_time, decimal, date_order, channel
     )
     experiments = [
         experiment
@@ -99,9 +102,13 @@ def command(
     ]
     fits = []
     for group in [[experiment] for experiment in experiments] if each else [experiments]:
-        selection = select(candidates, group, choices, Deadline(time_limit_s, time.monotonic))
-        print_fit(_diagnosed(selection, names(profiles), pairs, varied), as_json)
+        with working(f"fitting {', '.join(experiment.name for experiment in group)}"):
+            selection = select(candidates, group, choices, Deadline(time_limit_s, time.monotonic))
+            record = _diagnosed(selection, names(profiles), pairs, varied)
+        print_fit(record, as_json)
+        show_fit(selection.chosen, record)
         fits.append(selection.chosen)
+    reporting.show_settings(settings.model_dump())
     if curves:
         write_curves(curves, fits)
 
