@@ -80,10 +80,6 @@ class Desk:
         for target in self.all_offers:
             self.offer(target, {})
 
-    def command_names(self) -> set[str]:
-        """Of every target, withheld or not."""
-        return {cmd for offers in self.all_offers.values() for cmd in offers}
-
     async def recall(self) -> None:
         """Load the replies given before the last restart."""
         for name, reply in await self._journal.latest_replies(REMEMBERED_REPLIES):

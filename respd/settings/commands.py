@@ -1,11 +1,38 @@
 """Which commands a node takes, and how many."""
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
+from respd.errors import suggest
 from respd.settings.base import Settings
 
 # They change nothing, so neither `read_only` nor `allow` withholds them.
 QUERIES = ("status", "replay")
+# Of every kind of target, so that a misspelt `stop` is found before the daemon starts.
+NAMES = (
+    *QUERIES,
+    "start",
+    "stop",
+    "pause",
+    "resume",
+    "acknowledge",
+    "note",
+    "set",
+    "dose",
+    "calibrate",
+    "addition",
+    "set_volume",
+    "decant",
+    "set_output",
+    "run_program",
+    "pause_program",
+    "resume_program",
+    "skip_step",
+    "abort_program",
+    "answer",
+    "set_mode",
+    "set_manual",
+    "set_setpoint",
+)
 
 
 class CommandSettings(Settings):
@@ -21,6 +48,13 @@ class CommandSettings(Settings):
     burst: int = Field(
         2000, ge=1, le=1_000_000, description="How many may come faster than that, after a lull."
     )
+
+    @field_validator("allow")
+    @classmethod
+    def _are_commands(cls, names: list[str] | None) -> list[str] | None:
+        for name in set(names or ()) - set(NAMES):
+            raise ValueError(f"no command {name!r}; {suggest(name, NAMES)}")
+        return names
 
     def permits(self, name: str) -> bool:
         is_listed = self.allow is None or name in self.allow

@@ -3,12 +3,16 @@
 import asyncio
 import json
 from collections import Counter
+from dataclasses import replace
 
 import pytest
 from structlog.testing import capture_logs
 
+from respd.config import load_config
 from respd.errors import InputError
 from respd.service.offers import NODE
+from respd.settings.commands import NAMES
+from tests.support.analyser import EXAMPLES
 from tests.support.configs import MINIMAL, config_from
 from tests.support.node import Bench
 from tests.support.virtual_time import run_virtual
@@ -70,6 +74,17 @@ def test_a_command_that_ran_keeps_its_reply_once_the_node_is_read_only(tmp_path)
 def test_a_misspelt_allow_list_is_an_error(tmp_path):
     with pytest.raises(InputError, match="no command 'stpo'; did you mean 'stop'"):
         with_node(tmp_path, "commands.allow = ['stpo']", None)
+
+
+def test_every_command_on_offer_can_be_allowed(tmp_path):
+    async def offered(name):
+        config = replace(
+            load_config(EXAMPLES / f"control/{name}.toml"), data_dir=tmp_path, mqtt=None
+        )
+        async with Bench(config).running() as bench:
+            return {cmd for offers in bench.node.desk.offers.values() for cmd in offers}
+
+    assert run_virtual(offered("aeration")) | run_virtual(offered("toxic-diversion")) == set(NAMES)
 
 
 def test_a_thousand_honest_commands_at_once_all_run_in_order(tmp_path):

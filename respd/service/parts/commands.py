@@ -1,7 +1,6 @@
 """Puts the `[commands]` table into force at the desk."""
 
 from respd.config.sections.commands import SECTION
-from respd.errors import InputError, suggest
 from respd.records import Record
 from respd.service.desk import Desk
 from respd.service.part import Part, Surroundings
@@ -11,15 +10,9 @@ from respd.settings.commands import CommandSettings
 class Restriction(Part):
     def __init__(self, settings: CommandSettings, desk: Desk) -> None:
         self._settings = settings
-        self._desk = desk
         desk.restrict(settings)
 
     def meta(self) -> Record:
-        # Only now has every part made its offers. A misspelt `stop` must not pass unseen.
-        known = self._desk.command_names()
-        for name in self._settings.allow or ():
-            if name not in known:
-                raise InputError(f"commands.allow: no command {name!r}; {suggest(name, known)}")
         return {"read_only": self._settings.read_only}
 
 
