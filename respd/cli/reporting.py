@@ -1,13 +1,11 @@
 """`--report` and `--plot`: a command says what it found, and this writes it if that was asked."""
 
-import inspect
 import shlex
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 from datetime import UTC, datetime
-from functools import wraps
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -16,6 +14,7 @@ import typer
 from respd import __version__
 from respd.cli.output import Fields, Units, report_rows
 from respd.cli.progress import working
+from respd.cli.signatures import extended
 from respd.errors import InputError
 from respd.files.export import whole_file
 from respd.report.document import Document, Table, as_html
@@ -91,15 +90,9 @@ def reporting(
 def with_report(command: Callable[..., None]) -> Callable[..., None]:
     """Give both options to a command whose input is called `file` or `files`."""
 
-    @wraps(command)
     def reported(*, report: Path | None = None, plot: Path | None = None, **given: Any) -> None:
         inputs = given.get("files") or [given["file"]]
         with reporting(", ".join(path.name for path in inputs), report, plot, inputs):
             command(**given)
 
-    signature, added = inspect.signature(command), {"report": ReportOption, "plot": PlotOption}
-    only = inspect.Parameter.KEYWORD_ONLY
-    more = [inspect.Parameter(n, only, default=None, annotation=a) for n, a in added.items()]
-    reported.__signature__ = signature.replace(parameters=[*signature.parameters.values(), *more])  # type: ignore[attr-defined]
-    reported.__annotations__ = command.__annotations__ | added
-    return reported
+    return extended(command, reported, {"report": ReportOption, "plot": PlotOption})

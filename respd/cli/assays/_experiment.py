@@ -11,6 +11,7 @@ from respd.assays.experiment import aerobic_assay_type
 from respd.cli import options, reporting
 from respd.cli.output import Notes, print_records
 from respd.cli.progress import working
+from respd.cli.signatures import with_file_options
 from respd.errors import InputError, suggest
 from respd.files.recording import FileOptions
 from respd.records import Finding
@@ -21,7 +22,9 @@ from respd.settings.validation import validate
 def experiment_command(name: str, summary: str) -> Callable[..., None]:
     """The command for the module of that name in `respd.assays.aerobic`. `summary` is its help."""
 
+    @with_file_options
     def command(
+        reading: FileOptions,
         files: Annotated[
             list[Path], typer.Argument(metavar="FILE...", help="DO or rates, in time order.")
         ],
@@ -40,19 +43,7 @@ def experiment_command(name: str, summary: str) -> Callable[..., None]:
         ] = None,
         assignments: options.SetOption = None,
         as_json: options.JsonOption = False,
-        channel: options.ChannelOption = None,
-        columns: options.ColumnOption = None,
-        units: options.UnitOption = None,
-        time_column: options.TimeColumnOption = None,
-        time_unit: options.TimeUnitOption = None,
-        from_time: options.FromOption = None,
-        to_time: options.ToOption = None,
-        decimal: options.DecimalOption = None,
-        date_order: options.DateOrderOption = None,
     ) -> None:
-        reading = FileOptions(
-            columns, units, time_column, time_unit, from_time, to_time, decimal, date_order, channel
-        )
         if principle is None:
             is_rates = experiments.holds_only_rates(files[0], reading)
             principle = experiments.RATES if is_rates else "lfs"

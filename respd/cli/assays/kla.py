@@ -11,6 +11,7 @@ from respd.assays.kla import UNITS, evaluate_kla
 from respd.cli import options, reporting
 from respd.cli.output import Notes, print_records
 from respd.cli.recording import FileOptions, Recording
+from respd.cli.signatures import with_file_options
 from respd.errors import InputError
 from respd.principles import BAROMETER, DISSOLVED_OXYGEN, TEMPERATURE, Output, Signals
 from respd.records import Record
@@ -27,25 +28,15 @@ _SIGNALS: Signals = {
 }
 
 
+@with_file_options
 def command(
+    reading: FileOptions,
     files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="One run in each.")],
     assignments: options.SetOption = None,
     as_json: options.JsonOption = False,
-    channel: options.ChannelOption = None,
-    columns: options.ColumnOption = None,
-    units: options.UnitOption = None,
-    time_column: options.TimeColumnOption = None,
-    time_unit: options.TimeUnitOption = None,
-    from_time: options.FromOption = None,
-    to_time: options.ToOption = None,
-    decimal: options.DecimalOption = None,
-    date_order: options.DateOrderOption = None,
 ) -> None:
     """The oxygen transfer coefficient from a re-aeration curve."""
     settings = validate(KlaSettings, options.parse_settings(assignments))
-    reading = FileOptions(
-        columns, units, time_column, time_unit, from_time, to_time, decimal, date_order, channel
-    )
     records: list[Record] = []
     failures = []
     for file in files:

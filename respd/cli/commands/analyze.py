@@ -9,6 +9,7 @@ from respd.api.analysis import SLOPE_FORMS, analyze_file
 from respd.cli import options, reporting
 from respd.cli.output import Notes, print_records
 from respd.cli.progress import working
+from respd.cli.signatures import with_file_options
 from respd.errors import InputError
 from respd.files.recording import FileOptions
 from respd.report.traces import trace_figure
@@ -17,22 +18,15 @@ _SLOPES = "Plain slopes of closed phases (lss)"
 
 
 @reporting.with_report
+@with_file_options
 def command(
+    reading: FileOptions,
     file: options.FileArgument,
     principle_name: Annotated[
         str, typer.Option("--principle", metavar="NAME", help="The measuring principle, as lss.")
     ],
     assignments: options.SetOption = None,
     as_json: options.JsonOption = False,
-    channel: options.ChannelOption = None,
-    columns: options.ColumnOption = None,
-    units: options.UnitOption = None,
-    time_column: options.TimeColumnOption = None,
-    time_unit: options.TimeUnitOption = None,
-    from_time: options.FromOption = None,
-    to_time: options.ToOption = None,
-    decimal: options.DecimalOption = None,
-    date_order: options.DateOrderOption = None,
     slopes: Annotated[
         list[str] | None,
         typer.Option(
@@ -53,9 +47,6 @@ def command(
     ] = None,
 ) -> None:
     """Estimate rates from a logged file."""
-    reading = FileOptions(
-        columns, units, time_column, time_unit, from_time, to_time, decimal, date_order, channel
-    )
     settings = options.parse_settings(assignments)
     with working(f"analysing {file.name}"):
         analysis = analyze_file(

@@ -13,6 +13,7 @@ from respd.cli.fit_input import Texts, listed, names, number_lists, numbers
 from respd.cli.fit_output import print_fit, show_fit, write_curves
 from respd.cli.progress import working
 from respd.cli.recording import FileOptions
+from respd.cli.signatures import with_file_options
 from respd.errors import InputError
 from respd.files.model_file import load_model
 from respd.kinetics.bias import refits
@@ -29,7 +30,9 @@ _CHECKS = "Diagnostics"
 
 
 @reporting.with_report
+@with_file_options
 def command(
+    reading: FileOptions,
     files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Rates or DO.")],
     models: Annotated[
         list[str],
@@ -67,15 +70,6 @@ def command(
     ] = 600.0,
     assignments: options.SetOption = None,
     as_json: options.JsonOption = False,
-    channel: options.ChannelOption = None,
-    columns: options.ColumnOption = None,
-    units: options.UnitOption = None,
-    time_column: options.TimeColumnOption = None,
-    time_unit: options.TimeUnitOption = None,
-    from_time: options.FromOption = None,
-    to_time: options.ToOption = None,
-    decimal: options.DecimalOption = None,
-    date_order: options.DateOrderOption = None,
 ) -> None:
     """Fit a kinetic model to respirograms."""
     settings = validate(FitFileSettings, options.parse_settings(assignments))
@@ -92,9 +86,6 @@ def command(
         raise InputError("--contour: name two different parameters, such as k_h,k_x")
     if curves and curves.exists() and any(f.exists() and curves.samefile(f) for f in files):
         raise InputError(f"--curves {curves}: this would overwrite the data")
-    reading = FileOptions(
-        columns, units, time_column, time_unit, from_time, to_time, decimal, date_order, channel
-    )
     experiments = [
         experiment
         for file in files
