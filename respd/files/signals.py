@@ -54,6 +54,8 @@ def find_column(
     """A recording may lack any output, and an optional input."""
     if column := table.find(signal.column):
         return column
+    if isinstance(signal, Input) and signal.is_exact:
+        return None
     required = isinstance(signal, Input) and signal.required
     name = "_".join(split_heading(signal.column, "", _standards(signal)).name)
     names = {name, *_OTHER_NAMES.get(name, ())}

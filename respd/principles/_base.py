@@ -31,6 +31,8 @@ class Input:
     hint: str = ""
     # What a file that lacks the column can do without it, as advice.
     otherwise: str = ""
+    # In a file, a heading that is only like its column's would most likely mean something else.
+    is_exact: bool = False
 
     def optional(self) -> "Input":
         return replace(self, required=False)
@@ -57,7 +59,7 @@ TEMPERATURE = Input("temperature_c", "°C", -5, 100, required=False)
 BAROMETER = Input("barometer_hpa", "hPa", 500, 1100, required=False)
 # What the daemon logs of a vessel whose contents it accounts for.
 CONTENTS = {
-    "vessel": Input("vessel_l", "L", low=0, required=False),
+    "vessel": Input("vessel_l", "L", low=0, required=False, is_exact=True),
     "biomass_share": Input("biomass_share", "", low=0, required=False),
 }
 

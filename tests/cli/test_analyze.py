@@ -105,3 +105,12 @@ def test_bad_input_exits_2_with_the_cause(analyze, options, message):
     outcome = analyze(options)
     assert outcome.code == 2
     assert message in outcome.err
+
+
+@pytest.mark.parametrize(("heading", "volume_l"), [("Vessel", 2), ("vessel_l", 3)])
+def test_a_vessels_number_is_not_its_volume(respd, tmp_path, heading, volume_l):
+    rows = "".join(f"{t},{8 - t / 100},0,3\n" for t in range(0, 300, 2))
+    (tmp_path / "t.csv").write_text(f"time_s,do_mg_l,air,{heading}\n{rows}")
+    options = ["--principle", "lss", "--set", "volume_l=2", "--json"]
+    (rate,) = respd("analyze", tmp_path / "t.csv", *options).records("rate")
+    assert rate["uptake_mg_h"] == pytest.approx(36 * volume_l, rel=0.01)

@@ -254,3 +254,18 @@ def test_an_alarm_can_pause_a_program_on_a_read_only_node(tmp_path):
         assert rig.state["program"]["status"] == "paused"
 
     on_rig(tmp_path, script, changes, p={"steps": [wait(900)], "autostart": True})
+
+
+def test_a_step_that_is_passed_over_raises_an_alarm_until_it_succeeds(tmp_path):
+    steps = [{"do": "repeat", "times": 9, "steps": [wait(60), dose(10)]}]
+
+    async def script(rig):
+        await rig.must("run_program", program="p")
+        await rig.must("set_volume", volume_l=13.5)
+        await asyncio.sleep(200)
+        assert "max_l is 13.5" in rig.alarms["step_failing"]["message"]
+        await rig.must("set_volume", volume_l=10)
+        await asyncio.sleep(100)
+        assert (rig.alarms, rig.events().count("+step_failing")) == ({}, 1)
+
+    on_rig(tmp_path, script, p={"steps": steps, "on_failure": "continue"})

@@ -20,6 +20,7 @@ from respd.tasks import cancel
 
 STOPPED_ALARM = "program_stopped"
 _ADVICE = "See to the cause. Then send resume_program, skip_step, abort_program or run_program."
+_FAILING_ADVICE = "See to the cause. The program goes on, and this ends once the step succeeds."
 
 log = structlog.get_logger()
 
@@ -70,6 +71,7 @@ class Performer:
         self.progress: Progress | None = None
         self._task: asyncio.Task[None] | None = None
         self._woken = asyncio.Event()
+        self._failing: set[str] = set()
 
     @property
     def action(self) -> Action:
@@ -159,6 +161,8 @@ class Performer:
             "finished", message, ok=is_ok, outcome=outcome, failed_steps=progress.failed_steps
         )
         self.alarm(message if outcome == "failed" else "")
+        self._failing.clear()
+        self._alarm_failing("")
         self.progress = self._program = None
         self._changed()
 
@@ -214,6 +218,7 @@ class Performer:
             self._fail(action, failure)
         else:
             self._station.reporter.report(reports, latch=True)
+            self._note_failing("")
             self.advance()
 
     def _fail(self, action: Action, failure: StepError) -> None:
@@ -226,6 +231,7 @@ class Performer:
             self._report("step_failed", why := f"{self._place()} ({action.do}) failed: {why}")
         policy = action.on_failure or self._program.on_failure
         if policy == "continue" or progress.part == "cleanup":
+            self._note_failing(why)
             self.advance()
         elif policy == "abort":
             self.abort("failed", why)
@@ -235,6 +241,19 @@ class Performer:
                 self.advance()
             if self.progress:
                 self.pause(why, is_failure=True)
+
+    def _note_failing(self, why: str) -> None:
+        """A program that goes on past a failure must not do so unseen, pass after pass."""
+        self._failing = (
+            (self._failing | {self._place()}) if why else self._failing - {self._place()}
+        )
+        if why or not self._failing:
+            self._alarm_failing(why)
+
+    def _alarm_failing(self, why: str) -> None:
+        if self._kind == "program":
+            alarm = Alarm(self._shared.clock.now(), "step_failing", bool(why), why, _FAILING_ADVICE)
+            self._station.reporter.report([alarm])
 
     def _stop_step(self) -> None:
         self.interrupt()
