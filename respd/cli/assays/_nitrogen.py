@@ -1,0 +1,79 @@
+"""Tables of nitrate, nitrite and ammonium over time, for the assays that read them."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from respd.assays.nitrogen_series import NitrogenSeries
+from respd.errors import InputError
+from respd.files.headings import split_heading, written_unit
+from respd.files.sheet import BOTTLE, GROUP, Role, Sheet, fraction
+from respd.records import Record
+from respd.samples import Floats
+from respd.settings.activity import AurTableSettings
+
+
+def _nitrogen(*names: str) -> Role:
+    return Role((*names, *(f"{name}_n" for name in names)), "mg/L", -1, 1e4)
+
+
+ROLES = {
+    "bottle": BOTTLE,
+    "group": GROUP,
+    "nitrate": _nitrogen("nitrate", "no3"),
+    "nitrite": _nitrogen("nitrite", "no2"),
+    "nox": _nitrogen("nox"),
+    "ammonium": _nitrogen("ammonium", "nh4", "nhx", "ammonia"),
+    "vss": Role(("vss_g_l", "vss"), "g/L", 1e-3, 200),
+    "sample_fraction": fraction("sample_fraction"),
+}
+
+
+def each_bottle(
+    sheets: Sequence[Sheet],
+    excluded: Sequence[str],
+    evaluate: Callable[[NitrogenSeries, Sheet], Record],
+    needed: Sequence[str] = ("nitrate", "nox"),
+) -> list[Record]:
+    """A table must have one of the `needed` columns."""
+    bottles: dict[str, Sheet] = {}
+    for sheet in sheets:
+        if not any(map(sheet.find, needed)):
+            sheet.column(needed[0])
+        for name, rows in sheet.bottles().items():
+            if bottles.setdefault(name, rows) is not rows:
+                raise InputError(f"{sheet.source}: bottle {name!r} is in {bottles[name].source}")
+    for name in dict.fromkeys(excluded):
+        if not bottles.pop(name, None):
+            raise InputError(f"--exclude {name}: there is no such bottle")
+    return [
+        {"time_s": 0.0, "bottle": name, **evaluate(_series(rows), rows)}
+        for name, rows in bottles.items()
+    ]
+
+
+def vss_g_l(rows: Sheet, settings: AurTableSettings) -> float | None:
+    return rows.constant("vss") or settings.vss_g_l
+
+
+def _series(rows: Sheet) -> NitrogenSeries:
+    time_h = rows.days() * 24
+    nitrate, nitrite, nox, ammonium = (
+        _values(rows, role, len(time_h)) for role in ("nitrate", "nitrite", "nox", "ammonium")
+    )
+    if np.isnan(nitrate).all():
+        nitrate = nox if np.isnan(nitrite).all() else nox - nitrite
+    elif np.isnan(nitrite).all():
+        nitrite = nox - nitrate
+    return NitrogenSeries(time_h, nitrate, nitrite, ammonium)
+
+
+def _values(rows: Sheet, role: str, count: int) -> Floats:
+    if not (column := rows.find(role)):
+        return np.full(count, np.nan)
+    stated = split_heading(column.heading, column.unit_cell, ["mg/L"]).unit
+    unit = written_unit(rows.reading.units.get(role) or stated)
+    # respd's molar units are those of oxygen.
+    if unit and "mol" in unit.name:
+        raise InputError(f"{rows.source}, column {column.heading!r}: give it in mg N/L, not moles")
+    return rows.numbers(role)
