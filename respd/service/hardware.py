@@ -108,6 +108,9 @@ class Hardware:
                     if inspection and inspection.facts and not due:
                         log.info("device", device=device, facts=dict(inspection.facts))
 
+    def silence_among(self, devices: Iterable[str]) -> str:
+        return "; ".join(f"{name}: {self.silent[name]}" for name in devices if name in self.silent)
+
     def dispenser(self, channel: str) -> Dispenser | None:
         driver = self._drivers[channel.partition(".")[0]]
         return driver if isinstance(driver, Dispenser) else None

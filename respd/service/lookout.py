@@ -1,13 +1,12 @@
-"""Watches one respirometer for trouble that creeps up, and answers alarms as the config says."""
+"""Watches one respirometer for trouble that creeps up."""
 
-import asyncio
 from collections.abc import Callable, Mapping
 
 from respd.control import symptoms
-from respd.control.commands import Command, CommandError
 from respd.physics.transfer import KLA_THETA
-from respd.records import Alarm, Finding, Record, event
+from respd.records import Alarm, Finding, Record
 from respd.service.offers import Offer
+from respd.service.responding import Responder
 from respd.service.station import Shared, Station
 from respd.settings.alarms import AlarmSettings, Watch
 
@@ -37,7 +36,8 @@ class Lookout:
     ) -> None:
         rig = station.respirometer
         self._settings, self._station, self._shared = settings, station, shared
-        self._offers, self._node_complaints = offers, node_complaints
+        self._node_complaints = node_complaints
+        self.responder = Responder(settings, station.reporter, offers, shared.clock)
         self._delays = {
             name: symptoms.Delay(alarm.delay_s)
             for name, alarm in settings
@@ -45,13 +45,6 @@ class Lookout:
             and alarm.enabled
             and rig.name in (alarm.respirometers or [rig.name])
         }
-        self._responses = {
-            name: symptoms.Delay(0.0 if isinstance(alarm, Watch) else alarm.delay_s)
-            for name, alarm in settings
-            if alarm.then != "report"
-        }
-        self._answered: set[str] = set()
-        self._due: asyncio.Queue[str] = asyncio.Queue()
         channels = [*rig.settings.signals.values(), *station.dosing.outputs, *rig.accessories]
         self._devices = sorted({channel.partition(".")[0] for channel in channels})
         self._low = symptoms.LowOxygen(settings.low_do.below_mg_l)
@@ -65,26 +58,11 @@ class Lookout:
         if rig.settings.principle in ("lss", "lfs"):
             station.reporter.finding_watchers.append(self._note_kla)
 
-    async def run(self) -> None:
-        while True:
-            name = await self._due.get()
-            then = getattr(self._settings, name).then
-            try:
-                if then not in self._offers:
-                    raise CommandError("wrong_mode", "cmd: there is no program")
-                await self._offers[then].run(Command(id=name, cmd=then))
-                outcome = "done"
-            except CommandError as error:
-                outcome = str(error).removeprefix("cmd: ")
-            message = f"{then} on account of {name}: {outcome}"
-            answered = event(self._shared.clock.now(), "alarm_answered", message, alarm=name)
-            self._station.reporter.report([answered])
-
     def _look(self, now_s: float, sample: Record, is_cycling: bool) -> None:
-        silent, reporter = self._shared.hardware.silent, self._station.reporter
+        reporter = self._station.reporter
         if (run := reporter.state["run"]) != self._run:
             self._run, self._kla = run, symptoms.KlaLoss(self._settings.kla_falling.by_pct, 0.0)
-        offline = "; ".join(f"{name}: {silent[name]}" for name in self._devices if name in silent)
+        offline = self._shared.hardware.silence_among(self._devices)
         complaints = {"device_offline": offline, "kla_falling": self._kla.complaint}
         complaints |= self._node_complaints()
         if (do_mg_l := sample.get("do_mg_l")) is not None:
@@ -95,8 +73,7 @@ class Lookout:
                 self._raised ^= {name}
                 reporter.report([Alarm(now_s, name, bool(message), message, _ADVICE[name])])
         self._station.runner.doubts = [*self._raised & {"frozen_probe"}]
-        if self._responses:
-            self._respond(now_s, {alarm["name"] for alarm in reporter.alarms})
+        self.responder.look(now_s)
 
     def _oxygen_complaints(
         self, do_mg_l: float, sample: Record, is_cycling: bool
@@ -111,14 +88,6 @@ class Lookout:
             "noisy_probe": self._noise(do_mg_l) if is_fast else "",
             "air_no_effect": "" if air is None else self._air(do_mg_l, bool(air)) * is_measuring,
         }
-
-    def _respond(self, now_s: float, active: set[str]) -> None:
-        """Once for each time that an alarm is raised."""
-        self._answered &= active
-        for name, delay in self._responses.items():
-            if delay(now_s, name * (name in active)) and name not in self._answered:
-                self._answered.add(name)
-                self._due.put_nowait(name)
 
     def _note_kla(self, finding: Finding) -> None:
         fields, best = finding.fields, self._kla.best

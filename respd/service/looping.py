@@ -10,17 +10,23 @@ from pydantic import Field
 
 from respd.control.commands import Command, CommandError
 from respd.control.loops.loop import Decision, Loop, Measurement
+from respd.control.symptoms import Delay
 from respd.records import Alarm, Record, event, worst
 from respd.service.offers import Offer
 from respd.service.outputs import OutputError
+from respd.service.replacement import tell_of_replacement
 from respd.service.reporter import Reporter
+from respd.service.responding import Responder
 from respd.service.station import Shared
+from respd.settings.alarms import AlarmSettings
 from respd.settings.loops import LoopInput, LoopSettings, Mode
-from respd.tasks import wait_for_event
+from respd.tasks import race, wait_for_event
 
 _ADVICE = {
     "loop_fallback": "Check the input. The loop takes over again by itself.",
     "output_fault": "Check the device or the broker, and where the actuator stands.",
+    "device_offline": "Check the device's power and its bus, and where the actuator stands.",
+    "storage_failed": "Free or repair the disk. The loop goes on.",
     "loop_failed": "Report this as a bug.",
 }
 # A receiver may hold a set point for this many steps.
@@ -38,7 +44,9 @@ class SetValue(Command):
 
 
 class Looping:
-    def __init__(self, name: str, settings: LoopSettings, shared: Shared) -> None:
+    def __init__(
+        self, name: str, settings: LoopSettings, alarms: AlarmSettings, shared: Shared
+    ) -> None:
         self._name, self._settings, self._shared = name, settings, shared
         self._clock, self._loop = shared.clock, Loop(settings)
         self.reporter = Reporter(shared.node, name, None, shared.journal, shared.link, shared.clock)
@@ -50,7 +58,19 @@ class Looping:
         saved = shared.journal.state.get(self._key, {})
         if saved.get("configured") == self._configured:
             self._loop.mode, self._loop.setpoint, self._loop.manual = saved["changed"]
+        # It may have been stopped since the state that is left was written.
+        if shared.journal.may_be_outdated(self._key):
+            self._loop.change_mode("advisory")
+        self._remember()
+        channels = [settings.output, *(wanted.channel for wanted in settings.inputs.values())]
+        self._devices = sorted({channel.partition(".")[0] for channel in channels if channel})
+        watch = alarms.device_offline
+        self._offline = Delay(
+            watch.delay_s if watch.enabled and not watch.respirometers else math.inf
+        )
+        self._responder = Responder(alarms, self.reporter, self.offers(), shared.clock)
         self.reporter.status(self._loop.mode, "waiting", 1)
+        tell_of_replacement(self.reporter, shared.journal, shared.clock)
         shared.link.watchers.append(self._note_sample)
         shared.journal.listeners.append(self._note_records)
 
@@ -67,6 +87,9 @@ class Looping:
         return offers
 
     async def run(self) -> None:
+        await race(self._keep_stepping(), self._responder.run())
+
+    async def _keep_stepping(self) -> None:
         while True:
             due_s = self._clock.now() + self._settings.every_s
             self._changed.clear()
@@ -79,6 +102,7 @@ class Looping:
                 log.exception("the loop failed", loop=self._name)
                 self._alarm("loop_failed", repr(error))
                 self._shared.outputs.release(filter(None, [self._settings.output]))
+            self._responder.look(self._clock.now())
             await wait_for_event(self._changed, self._clock.real_seconds_until(due_s))
 
     async def _read_channels(self) -> None:
@@ -94,7 +118,7 @@ class Looping:
         await asyncio.gather(*(read(name, i, i.channel) for name, i in inputs if i.channel))
 
     def _note(self, name: str, wanted: LoopInput, time_s: float, value: Any, quality: Any) -> None:
-        is_usable = isinstance(value, int | float) and math.isfinite(value)
+        is_usable = isinstance(value, int | float) and wanted.is_plausible(value)
         is_usable = is_usable and worst([quality, wanted.accept]) == wanted.accept
         if name not in self._measured or time_s >= self._measured[name].time_s:
             self._measured[name] = Measurement(time_s, float(value) if is_usable else None)
@@ -130,7 +154,12 @@ class Looping:
         is_early = now_s - self._began_s < longest_s and len(self._measured) < len(settings.inputs)
         self._alarm("loop_fallback", "" if is_early else decision.trouble)
         problem = await self._write(decision) if is_acting else ""
+        # An output that could not be set safe is no less a fault for the loop having stopped.
+        problem = problem or self._shared.outputs.problems.get(settings.output or "", "")
         self._alarm("output_fault", problem)
+        offline = self._shared.hardware.silence_among(self._devices)
+        self._alarm("device_offline", self._offline(now_s, offline))
+        self._alarm("storage_failed", self._shared.journal.problem or "")
         phase = "fault" if problem else "fallback" if decision.trouble else loop.mode
         shown = {"output": decision.output if is_acting and not problem else None}
         shown |= {"advice": decision.output, "setpoint": loop.setpoint}
@@ -207,11 +236,14 @@ class Looping:
     async def _status(self, _: Command) -> Record:
         return {"state": self.reporter.state, "alarms": self.reporter.alarms}
 
-    def _save(self, name: str, message: str) -> None:
+    def _remember(self) -> None:
         changed = [self._loop.mode, self._loop.setpoint, self._loop.manual]
         self._shared.journal.set_state(
             self._key, {"configured": self._configured, "changed": changed}
         )
+
+    def _save(self, name: str, message: str) -> None:
+        self._remember()
         self.reporter.status(self._loop.mode, self._loop.mode, 1)
         self.reporter.report([event(self._clock.now(), name, message)])
         self._changed.set()

@@ -92,6 +92,10 @@ class Runner:
         saved = journal.state.get(self._key, {"mode": "running", "run": int(settings.autostart)})
         self.mode: Mode = saved["mode"]
         self._run: int = saved["run"]
+        # A run of which a replaced database knows nothing has lost its totals, so is not continued.
+        stored = journal.superseded.get(self._key, saved) or {}
+        if self.mode != "stopped" and stored.get("run") != self._run:
+            self._run += 1
         if self.mode == "running" and not settings.autostart:
             self.mode = "paused" if self._run else "stopped"
         message = f"the daemon started, with this respirometer {self.mode}"

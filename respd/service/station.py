@@ -20,6 +20,7 @@ from respd.service.hardware import Hardware
 from respd.service.inputs import Inputs
 from respd.service.offers import Offer
 from respd.service.outputs import Outputs
+from respd.service.replacement import tell_of_replacement
 from respd.service.reporter import Reporter
 from respd.service.runner import Runner
 from respd.service.supervision import supervise
@@ -81,6 +82,7 @@ class Station:
         self.runner = Runner(
             respirometer, tuning, inputs, outputs, dosing, estimation, reporter, journal, clock
         )
+        tell_of_replacement(reporter, journal, clock)
 
     def offers(self) -> dict[str, Offer]:
         offers = {

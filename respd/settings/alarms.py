@@ -71,3 +71,4 @@ class AlarmSettings(Settings):
     pump_fault: Response = Response()
     storage_failed: Response = Response()
     toxicity: Response = Response()
+    loop_fallback: Response = Response()

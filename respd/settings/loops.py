@@ -1,5 +1,6 @@
 """A control loop. A term is a number, or the name of an input or an earlier block."""
 
+import math
 from collections.abc import Iterator
 from itertools import pairwise
 from typing import Annotated, Literal, Self
@@ -20,11 +21,19 @@ class LoopInput(Settings):
     assay: str | None = Field(None, description="Take only the results of this assay.")
     stale_s: float = Field(gt=0, description="A value is not used beyond this age.")
     accept: Literal["good", "uncertain"] = Field("uncertain", description="The least quality.")
+    min: float | None = Field(None, description="A value below this is bad;")
+    max: float | None = Field(None, description="and so is one above this.")
+
+    def is_plausible(self, value: float) -> bool:
+        is_low = self.min is not None and value < self.min
+        return math.isfinite(value) and not is_low and (self.max is None or value <= self.max)
 
     @model_validator(mode="after")
     def _has_one_origin(self) -> Self:
         if (self.channel is None) == (self.source is None) or bool(self.source) != bool(self.field):
             raise ValueError("give either channel, or source and field")
+        if self.min is not None and self.max is not None and self.min >= self.max:
+            raise ValueError("min must be below max")
         return self
 
 

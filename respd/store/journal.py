@@ -18,6 +18,7 @@ from respd.records import Record
 from respd.settings.storage import StorageSettings
 from respd.store import upkeep
 from respd.store.database import Batch, CommandRow, Database, SampleRow, StoredRecord, is_damage
+from respd.store.decisions import decisions_among, read_decisions, write_decisions
 from respd.store.recovery import Recovery, mark_seq, open_database, replace_database
 from respd.tasks import wait_for_event
 
@@ -80,7 +81,9 @@ class Journal:
         self._damage: str | None = None
         # Why this is not the database that was last written to, and who is told if that happens.
         self.recovery = recovery
-        self.on_recovery: Callable[[str], None] = lambda _: None
+        self.on_recovery: list[Callable[[str], None]] = []
+        # What a replaced database held for each key whose later value was found beside it.
+        self.superseded: dict[str, Any] = {}
 
     @property
     def is_sparing(self) -> bool:
@@ -90,6 +93,9 @@ class Journal:
     @property
     def state_is_lost(self) -> bool:
         return self.recovery is not None and self.recovery.state_is_lost
+
+    def may_be_outdated(self, key: str) -> bool:
+        return self.state_is_lost and key not in self.superseded
 
     def add_record(self, record: Record) -> None:
         self._records.add(record)
@@ -134,6 +140,10 @@ class Journal:
     async def load(self) -> None:
         self.state = await self._call(Database.state)
         self.last_seq = await self._call(Database.last_seq)
+        if self.state_is_lost:
+            for key, value in (await self._call(lambda _: read_decisions(self._folder))).items():
+                self.superseded[key] = self.state.get(key)
+                self.set_state(key, value)
 
     async def run(self) -> None:
         loop = asyncio.get_running_loop()
@@ -159,7 +169,8 @@ class Journal:
             return
         try:
             batch = Batch(records, samples, commands, list(state.items()))
-            stored = await self._call(self._store, batch)
+            decisions = decisions_among(state) and decisions_among(self.state)
+            stored = await self._call(self._store, batch, decisions)
         except RespdError as error:
             self._records.put_back(records)
             self._samples.put_back(samples)
@@ -181,10 +192,12 @@ class Journal:
         for listener in self.listeners:
             listener(stored)
 
-    def _store(self, database: Database, batch: Batch) -> list[Record]:
+    def _store(self, database: Database, batch: Batch, decisions: dict[str, Any]) -> list[Record]:
         """Runs in the store's thread."""
         if stored := database.write(batch):
             mark_seq(self._folder, stored[-1]["seq"])
+        if decisions:
+            write_decisions(self._folder, decisions)
         return stored
 
     async def _measure_room(self) -> None:
@@ -202,7 +215,8 @@ class Journal:
         finally:
             if self.recovery and self.recovery is not recovery:
                 self._changed_state = dict(self.state)
-                self.on_recovery(self.recovery.message)
+                for tell in self.on_recovery:
+                    tell(self.recovery.message)
 
     def _use(self, function: Callable[..., Item], *arguments: object) -> Item:
         if self._damage:

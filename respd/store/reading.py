@@ -13,7 +13,7 @@ from typing import Any
 from respd.errors import InputError, RespdError
 from respd.principles import Input, find_principle, principle_names
 from respd.records import Record
-from respd.store.database import FILE_NAME
+from respd.store.database import FILE_NAME, is_damage
 from respd.store.schema import APPLICATION_ID, STEPS
 
 # In these phases there is no cycle, and the estimator is given no samples.
@@ -195,9 +195,6 @@ class Archive:
         while name := self._value(query, name):
             yield name
 
-    def copy_to(self, path: Path) -> None:
-        self._connection.execute("VACUUM INTO ?", (str(path),))
-
     def _value(self, query: str, *arguments: object) -> Any:
         row = self._connection.execute(query, arguments).fetchone()
         return row and row[0]
@@ -245,6 +242,12 @@ class _Place:
 @contextmanager
 def open_archive(folder: Path) -> Iterator[Archive]:
     """Takes no lock that the daemon would wait for. Use it from one thread."""
+    with open_checked(folder) as connection:
+        yield Archive(connection)
+
+
+@contextmanager
+def open_checked(folder: Path) -> Iterator[sqlite3.Connection]:
     path = folder / FILE_NAME
     try:
         if not path.is_file():
@@ -254,9 +257,10 @@ def open_archive(folder: Path) -> Iterator[Archive]:
                 raise RespdError(f"cannot read {path}: it is not a database of respd")
             if connection.execute("PRAGMA user_version").fetchone()[0] > len(STEPS):
                 raise RespdError(f"cannot read {path}: it needs a newer respd")
-            yield Archive(connection)
+            yield connection
     except (sqlite3.Error, json.JSONDecodeError, PermissionError) as error:
-        raise RespdError(f"cannot read {path}: {error}") from None
+        advice = "; respd backup copies all that can still be read" * is_damage(error)
+        raise RespdError(f"cannot read {path}: {error}{advice}") from None
 
 
 def connect_read_only(path: Path) -> sqlite3.Connection:

@@ -3,6 +3,7 @@
 import json
 import os
 import sqlite3
+import time
 from collections.abc import Iterator
 from contextlib import closing, suppress
 from dataclasses import dataclass
@@ -14,10 +15,13 @@ from respd.errors import RespdError
 from respd.store.database import FILE_NAME, DamagedError, Database
 
 PUBLISHED_SEQ = "mqtt/published_seq"
+# Only a backup has this key.
+BACKED_UP_AT = "backup/time_s"
 MARK_NAME = "respd.seq"
 # The mark is not synced, so after a power cut it may be behind: by far less than this.
 SEQ_MARGIN = 100_000
 _MOST_SALVAGED = 100_000
+_MOST_RECORDS_PER_S = 100
 
 
 @dataclass(frozen=True)
@@ -38,11 +42,28 @@ def mark_seq(folder: Path, seq: int) -> None:
 
 
 def open_database(folder: Path) -> tuple[Database, Recovery | None]:
+    database, recovery = _open(folder)
+    if recovery and recovery.state_is_lost:
+        # Should the daemon die before its first record, the next start must know of the loss too.
+        mark_seq(folder, database.last_seq() + 1)
+    return database, recovery
+
+
+def _open(folder: Path) -> tuple[Database, Recovery | None]:
     try:
         database = Database(folder)
     except DamagedError as error:
         return replace_database(folder, str(error))
-    if (marked := _marked_seq(folder)) <= database.last_seq():
+    marked, last = _marked_seq(folder), database.last_seq()
+    if (backed_up_at := database.state().get(BACKED_UP_AT)) is not None:
+        # On a new disk there is no mark, and only the backup's age says how far `seq` has got.
+        since = 0 if marked else int(max(0.0, time.time() - backed_up_at) * _MOST_RECORDS_PER_S)
+        database.skip_to(max(marked, last + since) + SEQ_MARGIN)
+        with database.connection as connection:
+            connection.execute("DELETE FROM state WHERE key = ?", (BACKED_UP_AT,))
+        taken = datetime.fromtimestamp(backed_up_at, UTC)
+        return database, Recovery(f"a backup of {taken:%Y-%m-%d %H:%M} UTC was restored", True)
+    if marked <= last:
         return database, None
     database.skip_to(marked + SEQ_MARGIN)
     message = f"the database ends before record {marked}, so it was restored, replaced or deleted"

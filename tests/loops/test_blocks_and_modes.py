@@ -123,3 +123,9 @@ def test_each_example_serves_its_purpose(name):
     assert PURPOSES[name].score(controlled) < 0.85 * PURPOSES[name].score(without)
     if name == "cycle-time":
         assert controlled["discharged"].max() < 1
+
+
+def test_a_wild_value_at_the_takeover_does_not_pin_the_output():
+    made = loop('blocks.u = { kind = "ratio", of = "x", to = 0.1 }', "transfer_s = 100")
+    outputs = [out(made, 0, -9999), out(made, 50, 4), out(made, 100, 4)]
+    assert outputs == pytest.approx([50, 40 + 50 / 2, 40])

@@ -14,7 +14,7 @@ from respd.demo.simulation import build_rig
 from respd.mqtt.connection import connect
 from respd.service.daemon import run_daemon
 from respd.tasks import background
-from tests.support.configs import config_from, merged
+from tests.support.configs import MINIMAL, PUMP_LOOP, config_from, merged
 from tests.support.live import HOST, PATIENCE_S, subscriber
 from tests.support.node import Bench
 from tests.support.virtual_time import run_virtual
@@ -71,6 +71,52 @@ def test_advice_takeover_fallback_and_return(tmp_path):
             assert (await bench.command("aeration", "status"))["state"]["mode"] == "automatic"
 
     run_virtual(run())
+
+
+def with_pump_on(tmp_path, changes, scenario):
+    async def run():
+        bench = Bench(config_from(MINIMAL + PUMP_LOOP, tmp_path, changes))
+        plant = bench.rig.instruments["plant"]
+        plant.wiring.stuck["level"] = 8.0
+        async with bench.running():
+            await bench.command("feed", "set_mode", mode="automatic")
+            await asyncio.sleep(30)
+            assert plant.wiring.written["pump"] == 1
+            await scenario(bench, plant)
+
+    run_virtual(run())
+
+
+async def alarms(bench):
+    return {alarm["name"] for alarm in (await bench.command("feed", "status"))["alarms"]}
+
+
+def test_a_silent_plc_and_a_stop_that_fails_are_alarms(tmp_path):
+    async def scenario(bench, plant):
+        await bench.command("feed", "set_mode", mode="manual")
+        plant.faults.silent = True
+        await asyncio.sleep(60)
+        assert await alarms(bench) == {"device_offline"}
+        assert (await bench.command("feed", "stop"))["error"] == "output_failed"
+        await asyncio.sleep(30)
+        assert await alarms(bench) == {"device_offline", "output_fault"}
+        plant.faults.silent = False
+        await asyncio.sleep(30)
+        assert (await alarms(bench), plant.wiring.written["pump"]) == (set(), 0)
+
+    with_pump_on(tmp_path, "", scenario)
+
+
+def test_an_implausible_input_brings_the_fallback_and_the_named_response(tmp_path):
+    async def scenario(bench, plant):
+        plant.wiring.stuck["level"] = 9999.0
+        await asyncio.sleep(30)
+        plant.wiring.stuck["level"] = 8.0
+        await asyncio.sleep(30)
+        assert {"+loop_fallback", "alarm_answered"} <= set(bench.events())
+        assert plant.wiring.written["pump"] == 0
+
+    with_pump_on(tmp_path, 'alarms.loop_fallback.then = "stop"', scenario)
 
 
 async def test_over_modbus_and_mqtt(tmp_path):

@@ -36,6 +36,25 @@ do_low_mg_l = 4.0
 do_high_mg_l = 6.0
 signals = { do = "io.do", air = "io.air" }
 """
+PUMP_LOOP = """
+[devices.plant]
+driver = "modbus-generic"
+bus = "plc"
+address = 2
+channels.level = { table = "input", register = 0, type = "float32", order = "ABCD" }
+channels.pump = { table = "coil", register = 0 }
+
+[outputs."plant.pump"]
+safe = false
+
+[loops.feed]
+output = "plant.pump"
+min = 0
+max = 1
+fallback = 0
+inputs.level = { channel = "plant.level", stale_s = 600, min = 0, max = 10 }
+blocks.on = { kind = "threshold", of = "level", high_above = 5, low_below = 4 }
+"""
 
 
 def merged(tables, changes):

@@ -85,14 +85,16 @@ class Loop:
         wanted = blocks.evaluate(now_s, elapsed_s * self._is_in_control, signals)
         if not self._is_in_control:
             self._is_in_control, self._taken_over_s = True, now_s
-            self._offset = self._output - wanted
+            # Against a wild first value, an offset would hold the output at the far limit.
+            self._offset = self._output - self._in_range(wanted)
             # A threshold is there to act at once.
             if isinstance(self.settings.blocks[blocks.last], Threshold):
                 self._offset = 0.0
-            elif blocks.absorb(blocks.last, self._offset):
+            elif blocks.absorb(blocks.last, self._output - wanted):
                 wanted, self._offset = self._output, 0.0
-        if now_s - self._taken_over_s < transfer_s:
-            wanted += self._offset * (1 - (now_s - self._taken_over_s) / transfer_s)
+        if self._offset and now_s - self._taken_over_s < transfer_s:
+            left = 1 - (now_s - self._taken_over_s) / transfer_s
+            wanted = self._in_range(wanted) + self._offset * left
         self._output = self._limited(wanted, elapsed_s)
         if self._output != wanted:
             blocks.hold_back(blocks.last, wanted - self._output)
@@ -100,8 +102,10 @@ class Loop:
     def _limited(self, wanted: float, elapsed_s: float) -> float:
         settings = self.settings
         reach = math.inf if settings.slew_per_s is None else settings.slew_per_s * elapsed_s
-        within_reach = min(max(wanted, self._output - reach), self._output + reach)
-        return min(max(within_reach, settings.min), settings.max)
+        return self._in_range(min(max(wanted, self._output - reach), self._output + reach))
+
+    def _in_range(self, value: float) -> float:
+        return min(max(value, self.settings.min), self.settings.max)
 
     def _rounded(self) -> float:
         settings = self.settings

@@ -22,7 +22,7 @@ class Alarms(Part):
         ]
 
     async def run(self) -> None:
-        await race(asyncio.Event().wait(), *(lookout.run() for lookout in self._lookouts))
+        await race(asyncio.Event().wait(), *(own.responder.run() for own in self._lookouts))
 
     def _complaints(self) -> dict[str, str]:
         journal, complaints = self._journal, {"disk_low": "", "backlog": ""}

@@ -1,10 +1,12 @@
 """Runs the config's control loops."""
 
 from respd.config import Config
+from respd.config.sections.alarms import SECTION as ALARMS
 from respd.config.sections.loops import SECTION
 from respd.records import Record
 from respd.service.looping import Looping
 from respd.service.part import Part, Surroundings
+from respd.settings.alarms import AlarmSettings
 from respd.settings.loops import LoopSettings
 from respd.tasks import race
 
@@ -12,10 +14,10 @@ from respd.tasks import race
 class Loops(Part):
     def __init__(self, loops: dict[str, LoopSettings], around: Surroundings) -> None:
         self._settings, self._desk, self._loops = loops, around.desk, []
+        alarms = ALARMS.of(around.config) or AlarmSettings()
         for name, settings in loops.items():
-            self._loops.append(
-                loop := Looping(name, _resolved(settings, around.config), around.shared)
-            )
+            loop = Looping(name, _resolved(settings, around.config), alarms, around.shared)
+            self._loops.append(loop)
             around.desk.offer(name, loop.offers())
 
     def meta(self) -> Record:

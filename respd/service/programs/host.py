@@ -133,7 +133,8 @@ class ProgramHost:
             raise CommandError("invalid", message)
         self._require_free()
         if self._runner.mode != "running":
-            raise CommandError("wrong_mode", f"cmd: it is {self._runner.mode}; send start first")
+            needed = "resume" if self._runner.mode == "paused" else "start"
+            raise CommandError("wrong_mode", f"cmd: it is {self._runner.mode}; send {needed} first")
         plan = self._begin(name, command.id)
         if plan.round_passes:
             return {}

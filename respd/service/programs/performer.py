@@ -156,6 +156,8 @@ class Performer:
         assert progress is not None
         self._stop_step()
         message = f"{progress.name} is {outcome}" + (f": {why}" if why else "")
+        if progress.failed_steps and not why:
+            message += f", though {progress.failed_steps} of its steps failed"
         is_ok = outcome == "completed"
         self._tell(
             "finished", message, ok=is_ok, outcome=outcome, failed_steps=progress.failed_steps

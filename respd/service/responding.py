@@ -1,0 +1,52 @@
+"""Gives a respirometer or a loop the commands that the config names for its alarms."""
+
+import asyncio
+from collections.abc import Mapping
+
+from respd.clock import Clock
+from respd.control.commands import Command, CommandError
+from respd.control.symptoms import Delay
+from respd.records import event
+from respd.service.offers import Offer
+from respd.service.reporter import Reporter
+from respd.settings.alarms import AlarmSettings, Watch
+
+
+class Responder:
+    def __init__(
+        self, settings: AlarmSettings, reporter: Reporter, offers: Mapping[str, Offer], clock: Clock
+    ) -> None:
+        self._settings, self._reporter = settings, reporter
+        self._offers, self._clock = offers, clock
+        self._delays = {
+            name: Delay(0.0 if isinstance(alarm, Watch) else alarm.delay_s)
+            for name, alarm in settings
+            if alarm.then != "report"
+        }
+        self._answered: set[str] = set()
+        self._due: asyncio.Queue[str] = asyncio.Queue()
+
+    def look(self, now_s: float) -> None:
+        """An alarm is answered once for each time that it is raised."""
+        if not self._delays:
+            return
+        active = {alarm["name"] for alarm in self._reporter.alarms}
+        self._answered &= active
+        for name, delay in self._delays.items():
+            if delay(now_s, name * (name in active)) and name not in self._answered:
+                self._answered.add(name)
+                self._due.put_nowait(name)
+
+    async def run(self) -> None:
+        while True:
+            name = await self._due.get()
+            then = getattr(self._settings, name).then
+            try:
+                if then not in self._offers:
+                    raise CommandError("wrong_mode", "cmd: there is no such command here")
+                await self._offers[then].run(Command(id=name, cmd=then))
+                outcome = "done"
+            except CommandError as error:
+                outcome = str(error).removeprefix("cmd: ")
+            message = f"{then} on account of {name}: {outcome}"
+            self._reporter.report([event(self._clock.now(), "alarm_answered", message, alarm=name)])

@@ -1,0 +1,89 @@
+"""Copies every row that can still be read out of a damaged database."""
+
+import json
+import sqlite3
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import closing, suppress
+from pathlib import Path
+from typing import Any
+
+from respd.store.database import is_damage
+from respd.store.schema import bring_up_to_date
+
+# No key is this far from the next, so a search that has got here has run off the end.
+_FARTHEST_LEAP = 2.0**50
+
+
+def salvage(old: sqlite3.Connection, path: Path) -> Counter[str]:
+    """Write a new database, and count the damaged stretches of each table."""
+    holes = Counter[str]()
+    with closing(sqlite3.connect(path)) as new:
+        bring_up_to_date(new)
+
+        def copy(table: str, key: str, place: int, where: str = "1", *values: str) -> None:
+            query = f"SELECT * FROM {table} WHERE {where} AND {key} > ? ORDER BY {key}"
+            for row in _around_damage(old, query, values, place):
+                if row is None:
+                    holes[table] += 1
+                else:
+                    marks = ", ".join("?" * len(row))
+                    new.execute(f"INSERT OR IGNORE INTO {table} VALUES ({marks})", row)
+
+        with new:
+            copy("records", "seq", 0)
+            copy("commands", "number", 0)
+            for (name,) in new.execute("SELECT DISTINCT respirometer FROM records").fetchall():
+                copy("samples", "time_s", 1, "respirometer = ?", name)
+            try:
+                state = old.execute("SELECT * FROM state").fetchall()
+                new.executemany("INSERT INTO state VALUES (?, ?)", filter(_is_sound, state))
+            except sqlite3.DatabaseError:
+                holes["state"] += 1
+    return holes
+
+
+def _around_damage(
+    old: sqlite3.Connection, query: str, values: tuple[str, ...], place: int
+) -> Iterator[tuple[Any, ...] | None]:
+    """The rows in the order of the key at `place`, with `None` for each stretch that is lost."""
+
+    def can_read(after: float) -> bool:
+        with suppress(sqlite3.DatabaseError):
+            old.execute(query, (*values, after)).fetchone()
+            return True
+        return False
+
+    after = 0.0
+    while True:
+        try:
+            for row in old.execute(query, (*values, after)):
+                if isinstance(row[place], int | float) and _is_sound(row):
+                    after = row[place]
+                    yield row
+                else:
+                    yield None
+            return
+        except sqlite3.DatabaseError as error:
+            # Text that is no longer UTF-8 fails with no code of SQLite's.
+            if not is_damage(error) and getattr(error, "sqlite_errorcode", None):
+                raise
+        yield None
+        # Ever longer leaps get past the damage, and halving then finds where it ends.
+        short, long = 0.0, 1.0
+        while not can_read(after + long):
+            if long > _FARTHEST_LEAP:
+                return
+            short, long = long, 2 * long
+        while long - short > 1:
+            middle = (short + long) / 2
+            short, long = (short, middle) if can_read(after + middle) else (middle, long)
+        after += long
+
+
+def _is_sound(row: tuple[Any, ...]) -> bool:
+    try:
+        json.loads(row[-1])
+    except (ValueError, TypeError):
+        return False
+    return True
