@@ -96,6 +96,14 @@ class Database:
                     raise DamagedError(f"the database is damaged: {error}") from None
                 raise RespdError(f"cannot open {path}: {error}") from None
             on_failure.pop_all()
+        self._path, self._inode = path, path.stat().st_ino
+
+    def is_displaced(self) -> bool:
+        """Whether the file that is open is no longer the one in the folder."""
+        try:
+            return self._path.stat().st_ino != self._inode
+        except OSError as error:
+            return isinstance(error, FileNotFoundError)
 
     @property
     def connection(self) -> sqlite3.Connection:

@@ -19,7 +19,7 @@ from respd.settings.storage import StorageSettings
 from respd.store import upkeep
 from respd.store.database import Batch, CommandRow, Database, SampleRow, StoredRecord, is_damage
 from respd.store.decisions import decisions_among, read_decisions, write_decisions
-from respd.store.recovery import Recovery, mark_seq, open_database, replace_database
+from respd.store.recovery import Recovery, mark_seq, open_database, put_back, replace_database
 from respd.tasks import wait_for_event
 
 MOST_WAITING = 100_000
@@ -223,6 +223,8 @@ class Journal:
             self._database, self.recovery = replace_database(self._folder, self._damage)
             self._damage = None
         try:
+            if self._database.is_displaced():
+                self._database, self.recovery = put_back(self._folder, self._database)
             return function(self._database, *arguments)
         except (sqlite3.Error, json.JSONDecodeError) as error:
             if is_damage(error):

@@ -13,6 +13,7 @@ from typing import Any
 
 from respd.errors import RespdError
 from respd.store.database import FILE_NAME, DamagedError, Database
+from respd.store.salvage import copy_rows
 
 PUBLISHED_SEQ = "mqtt/published_seq"
 # Only a backup has this key.
@@ -72,7 +73,7 @@ def _open(folder: Path) -> tuple[Database, Recovery | None]:
 
 def replace_database(folder: Path, cause: str) -> tuple[Database, Recovery]:
     """Set the closed, damaged file aside, and begin a new one with what can be read of it."""
-    aside = folder / f"damaged-{datetime.now(UTC):%Y%m%dT%H%M%S.%fZ}.sqlite3"
+    aside = _aside(folder, "damaged")
     try:
         # The log goes first: beside a new file, it would be taken for that file's.
         for suffix in ("-wal", "-shm", ""):
@@ -83,7 +84,38 @@ def replace_database(folder: Path, cause: str) -> tuple[Database, Recovery]:
     database = Database(folder)
     is_whole = _salvage(aside, database)
     database.skip_to(max(_marked_seq(folder), database.last_seq()) + SEQ_MARGIN)
+    # Last, since they may be many: too little room or time for them must cost nothing else.
+    with suppress(sqlite3.Error), closing(_read_only(aside)) as old, database.connection as new:
+        copy_rows(old, new, "records")
     return database, Recovery(f"{cause}; it is kept as {aside.name}", not is_whole)
+
+
+def put_back(folder: Path, database: Database) -> tuple[Database, Recovery]:
+    """An open file that was deleted can still be read, but would be gone once it is closed."""
+    path, draft = folder / FILE_NAME, folder / f"{FILE_NAME}.draft"
+    message = "the database was removed while in use, and has been put back"
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        draft.unlink(missing_ok=True)
+        database.connection.execute("VACUUM INTO ?", (str(draft),))
+        database.close()
+        for suffix in ("-wal", "-shm"):
+            Path(f"{path}{suffix}").unlink(missing_ok=True)
+        if path.exists():
+            aside = path.rename(_aside(folder, "displaced"))
+            message += f"; the file in its place is kept as {aside.name}"
+        draft.rename(path)
+    except OSError as error:
+        raise RespdError(f"the database was removed while in use: {error.strerror}") from None
+    return Database(folder), Recovery(message, state_is_lost=False)
+
+
+def _aside(folder: Path, why: str) -> Path:
+    return folder / f"{why}-{datetime.now(UTC):%Y%m%dT%H%M%S.%fZ}.sqlite3"
+
+
+def _read_only(path: Path) -> sqlite3.Connection:
+    return sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True)
 
 
 def _marked_seq(folder: Path) -> int:
@@ -96,7 +128,7 @@ def _marked_seq(folder: Path) -> int:
 def _salvage(path: Path, database: Database) -> bool:
     """Copy state, commands and unpublished records, and say if the first two were whole."""
     try:
-        old = sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True)
+        old = _read_only(path)
     except sqlite3.Error:
         return False
     with closing(old), database.connection as new:

@@ -11,6 +11,8 @@ from typing import Any
 from respd.store.database import is_damage
 from respd.store.schema import bring_up_to_date
 
+# The column that orders each table, and its place in a row.
+_KEYS = {"records": ("seq", 0), "commands": ("number", 0), "samples": ("time_s", 1)}
 # No key is this far from the next, so a search that has got here has run off the end.
 _FARTHEST_LEAP = 2.0**50
 
@@ -21,25 +23,31 @@ def salvage(old: sqlite3.Connection, path: Path) -> Counter[str]:
     with closing(sqlite3.connect(path)) as new:
         bring_up_to_date(new)
 
-        def copy(table: str, key: str, place: int, where: str = "1", *values: str) -> None:
-            query = f"SELECT * FROM {table} WHERE {where} AND {key} > ? ORDER BY {key}"
-            for row in _around_damage(old, query, values, place):
-                if row is None:
-                    holes[table] += 1
-                else:
-                    marks = ", ".join("?" * len(row))
-                    new.execute(f"INSERT OR IGNORE INTO {table} VALUES ({marks})", row)
-
         with new:
-            copy("records", "seq", 0)
-            copy("commands", "number", 0)
+            for table in ("records", "commands"):
+                holes[table] += copy_rows(old, new, table)
             for (name,) in new.execute("SELECT DISTINCT respirometer FROM records").fetchall():
-                copy("samples", "time_s", 1, "respirometer = ?", name)
+                holes["samples"] += copy_rows(old, new, "samples", name)
             try:
                 state = old.execute("SELECT * FROM state").fetchall()
-                new.executemany("INSERT INTO state VALUES (?, ?)", filter(_is_sound, state))
+                new.executemany(
+                    "INSERT INTO state VALUES (?, ?)", [r for r in state if _is_sound(r)]
+                )
             except sqlite3.DatabaseError:
                 holes["state"] += 1
+    return +holes
+
+
+def copy_rows(old: sqlite3.Connection, new: sqlite3.Connection, table: str, *name: str) -> int:
+    """Of one respirometer, if it is named. Returns the number of damaged stretches."""
+    (key, place), holes = _KEYS[table], 0
+    where = "respirometer = ? AND" if name else ""
+    query = f"SELECT * FROM {table} WHERE {where} {key} > ? ORDER BY {key}"
+    for row in _around_damage(old, query, name, place):
+        if row is None:
+            holes += 1
+        else:
+            new.execute(f"INSERT OR IGNORE INTO {table} VALUES ({','.join('?' * len(row))})", row)
     return holes
 
 

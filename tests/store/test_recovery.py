@@ -10,6 +10,7 @@ from types import SimpleNamespace
 import pytest
 
 from respd.store.database import FILE_NAME, Batch, Database, SampleRow
+from respd.store.recovery import PUBLISHED_SEQ, replace_database
 from tests.support.analyser import Analyser, analyser_config, dose, wait
 from tests.support.configs import MINIMAL, PUMP_LOOP, config_from
 from tests.support.node import Bench, stored_samples
@@ -62,6 +63,19 @@ def test_damage_found_while_running_costs_no_record_and_no_state(tmp_path, monke
             assert rig.state["program"]["step"] == "3"
             assert "database_replaced" in rig.alarms
         assert [note["message"] for note in rig.named("note")] == ["before", "during"]
+
+    run_virtual(scenario())
+
+
+def test_a_file_removed_while_in_use_is_put_back(tmp_path):
+    async def scenario():
+        bench = Bench(config_from(MINIMAL, tmp_path))
+        async with bench.running():
+            await bench.command("r1", "note", text="before")
+            for file in bench.config.data_dir.glob(f"{FILE_NAME}*"):
+                file.unlink()
+            await bench.command("r1", "note", text="after")
+        assert bench.events() == ["booted", "note", "note", "+database_replaced", "exited"]
 
     run_virtual(scenario())
 
@@ -134,7 +148,7 @@ def test_a_backup_gets_around_damaged_pages(tmp_path, respd, seed):
     record = {"respirometer": "r1", "type": "event", "time": "t", "message": "x" * 100}
     samples = [SampleRow("r1", 1.8e9 + n, "t", {"note": "x" * 100}) for n in range(5000)]
     with closing(Database(config.data_dir)) as database:
-        database.write(Batch([record] * 5000, samples, state=[("mode/r1", 1)]))
+        database.write(Batch([record] * 5000, samples, state=[(PUBLISHED_SEQ, 5000)]))
     file = config.data_dir / FILE_NAME
     pages = bytearray(file.read_bytes())
     # Leaves only, and neither the first pages nor the last: those are read at every start.
@@ -150,6 +164,9 @@ def test_a_backup_gets_around_damaged_pages(tmp_path, respd, seed):
         rows = sum(copy.execute(f"SELECT count(*) FROM {name}").fetchone()[0] for name in tables)
     # A page holds at most 32 of these rows.
     assert rows >= 10_000 - 6 * 34
+    database, _ = replace_database(config.data_dir, "damaged")
+    with closing(database):
+        assert len(database.records_after(0, 9999)) >= 5000 - 6 * 34
 
 
 def test_old_samples_are_deleted_and_records_are_not(tmp_path):
