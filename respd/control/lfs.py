@@ -25,7 +25,7 @@ class LfsCycle:
         self._last_s: float | None = None
         # While the air is off: the DO at which it comes back.
         self._until_mg_l: float | None = None
-        self._is_asked = self._is_recovering = False
+        self._is_asked = self._is_recovering = self._was_endogenous = False
 
     def interrupt_soon(self) -> None:
         """Once the sludge is at rest, unless an interruption is under way."""
@@ -33,6 +33,9 @@ class LfsCycle:
 
     def step(self, sample: Sample) -> Step:
         endogenous = self._is_endogenous(sample)
+        # A sample is stored with the outputs that it brings about. The estimator, which reads it
+        # so, must first see the sludge at rest with the air still on.
+        has_rested, self._was_endogenous = endogenous and self._was_endogenous, endogenous
         if "do_mg_l" in sample.values:
             self._recent.append(sample.values["do_mg_l"])
         phase = "endogenous" if endogenous else "aerate"
@@ -44,7 +47,7 @@ class LfsCycle:
         if self._until_mg_l is not None:
             if self._is_over(sample, self._until_mg_l):
                 self._until_mg_l = None
-        elif endogenous and self._is_due(sample.time_s):
+        elif has_rested and self._is_due(sample.time_s):
             reports = self._interrupt(sample.time_s)
         if self._until_mg_l is None:
             return Step(phase, {"air": 1.0}, reports)

@@ -26,7 +26,8 @@ def test_interruptions_wait_for_rest_and_end_at_the_longest_duration():
         interruption_every_s=200.0,
         max_interruption_s=20.0,
     )
-    assert off == [*range(50, 70), *range(300, 320)]
+    # One poll after rest begins, so that the estimator has seen it too.
+    assert off == [*range(51, 71), *range(301, 321)]
 
 
 @pytest.mark.parametrize(("start", "off_s"), [(8.0, 201), (4.0, 101)])

@@ -66,10 +66,11 @@ class Episodes:
         now, had_air = sample.time_s, self.history.air_is_on
         if self.current is None:
             self.current = Episode("settling", now, now - 0.001, self.carried)
-        if self.history.add(sample):
-            self._watch(self.current)
+        has_bin = self.history.add(sample)
         if had_air and not self.history.air_is_on:
             self._lose_air(self.current, now)
+        if has_bin:
+            self._watch(self.current)
         if (dose_l := sample.values.get("dose_l", 0)) > 0:
             self._take_dose(self.current, now, dose_l, sample.values.get("vessel_l"))
         closed, self._closed = self._closed, []
