@@ -19,6 +19,7 @@ _NOT_OF_THE_PEAK = (
     "baseline_shifted",
 )
 _BACK_TO_REST = 0.05
+_ENOUGH_RATES = 3
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,8 @@ def activities(experiment: Experiment, *labels: str | None) -> list[Activity]:
         factor = at_20c(response.after.typical("temperature_c"), experiment)
         share = response.biomass_share
         specific = peak * factor / share if peak and share else None
+        earlier = (a for a in experiment.additions if a.time_s <= response.addition.time_s)
+        flags += raised(volume_unknown=any(a.volume_l and not a.vessel_l for a in earlier))
         found.append(Activity(response.addition, peak, specific, [*flags, *response.inherited]))
     return found
 
@@ -65,6 +68,9 @@ def _peak(response: Response) -> tuple[Figure | None, list[str]]:
     if not (base and response.after):
         return None, ["no_baseline" if response.after else "no_rates"]
     highest, doubts = response.highest(Plateau(), base)
+    if (count := response.rates_in_peak(base)) < 2:
+        return None, [*flags, "peak_missed"]
+    flags += raised(few_rates=count < _ENOUGH_RATES)
     expected = ("no_response", "no_plateau", "small_dose")
     return highest - base, [*flags, *(flag for flag in doubts if flag not in expected)]
 
@@ -83,7 +89,18 @@ def oxygen_used(response: Response) -> tuple[Figure | None, list[str]]:
     if (end - base).exceeds(_BACK_TO_REST * (float(after.rate.max()) - base.value)):
         return None, [*flags, "incomplete"]
     start_s = response.addition.time_s
-    used = after.area(start_s) - (base + end) / 2 * float(after.time_s[-1] - start_s) / 3600
+    hours = float(after.time_s[-1] - start_s) / 3600
+    used = after.area(start_s) - (base + end) / 2 * hours
+    # A level that is not the one before may be a new baseline, or a slow tail that was cut off.
+    shift = (end - base if end.value > base.value else base - end) * hours
+    if is_shifted := (shift / 2).exceeds(_BACK_TO_REST * abs(used.value)):
+        used = used.widened(shift.value / 2)
+    flags += raised(
+        baseline_shifted=is_shifted,
+        gap=after.gaps(start_s).any(),
+        few_rates=response.rates_in_peak(base) < _ENOUGH_RATES,
+        negative_result=used.value < 0 and (is_shifted or (0 - used).exceeds()),
+    )
     return used, [*flags, *after.doubts(), *response.inherited]
 
 

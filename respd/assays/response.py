@@ -25,6 +25,10 @@ _REST_S = 600.0
 _FORESHADOW_S = 20.0
 _STATED_ENDOGENOUS_RSD = 0.05
 _RESTLESS = 0.1
+# Between rates this far apart, the peak of a small dose can come and go.
+_SPARSE_S = 30.0
+# Within this time, growth does not raise the endogenous rate by this factor.
+_RECENT_S, _MOST_RISE = 4 * 3600.0, 1.5
 # Resting sludge nitrifies the ammonium of its own decay, and a dose displaces that: at most
 # 0.086 g N per g COD respired, which is this share of the endogenous rate.
 _ENDOGENOUS_NITRIFICATION = 0.27
@@ -41,6 +45,7 @@ _BAD = (
     "rate_rose",
     "saturated",
     "negative_result",
+    "peak_missed",
 )
 
 
@@ -100,6 +105,8 @@ class Response:
     thinning: float
     biomass_share: float
     inherited: Sequence[str]
+    # The lowest rate ahead of the additions of the last hours, in the sludge as it is now.
+    earlier_rest: Figure | None
 
     @classmethod
     def to(cls, addition: Addition, experiment: Experiment, series: RateSeries) -> "Response":
@@ -124,7 +131,24 @@ class Response:
             time_s + series.step_s / 2, min(later_s, default=math.inf) - margin_s
         )
         flags = [flag for a in together for flag in a.flags]
-        return cls(addition, before, after, thinning, share, flags)
+        rests = [
+            rest.level() * share / (other.biomass_share / (1 - (share_of_vessel(other) or 0.0)))
+            for other in earlier
+            if other.time_s > time_s - _RECENT_S
+            and other.biomass_share
+            and share_of_vessel(other) != 1
+            and (rest := series.between(-math.inf, other.time_s - margin_s).last(_REST_S))
+        ]
+        lowest = min(rests, key=lambda rest: rest.value, default=None)
+        return cls(addition, before, after, thinning, share, flags, lowest)
+
+    def rates_in_peak(self, base: Figure) -> float:
+        """How many rates show the upper half of the response. With no response, any will do."""
+        if self.after.step_s < _SPARSE_S:
+            return math.inf
+        above = self.after.rate - base.value
+        is_seen = above.max() > 4 * math.hypot(base.sd, self.after.sd[above.argmax()])
+        return int((above > above.max() / 2).sum()) if is_seen else math.inf
 
     def endogenous(self, settings: Endogenous) -> tuple[Figure | None, list[str]]:
         """The rate without the addition, in the sludge as it has been thinned, and any doubts."""
@@ -134,6 +158,9 @@ class Response:
             level = self.before.level() * self.thinning
             if restless:
                 level = level.widened(float(self.before.rate.max() - self.before.rate.min()))
+            # The plateau of an earlier dose is as level as rest.
+            if self.earlier_rest and (level - self.earlier_rest * _MOST_RISE).exceeds(0.5):
+                level, restless = level.widened(level.value - self.earlier_rest.value), True
             return level, raised(not_endogenous=restless)
         if not self.after.is_total:
             return Figure(0.0), []

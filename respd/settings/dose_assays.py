@@ -20,7 +20,7 @@ class Ic50Settings(Settings):
     )
 
 
-class BodstSettings(HeterotrophYield):
+class BodstSettings(HeterotrophYield, Inhibition):
     recovery_within_pct: float = Field(
         15.0, gt=0, description="A calibration further than this from 100 % is flagged."
     )

@@ -139,3 +139,47 @@ def test_decay_from_repeated_doses(respd, tmp_path):
 def test_doses_that_do_not_match_the_file_are_refused(respd, traces):
     outcome = respd("assay", "toxicity", traces / "lfs_inhibited.csv", "--dose", "reference")
     assert (outcome.code, "the doses found are: 2400 s, 6000 s" in outcome.err) == (2, True)
+
+
+def plateaus(respd, folder, assay, *doses, step_s=10, hole=(0, 0), volume=("--set=volume_l=10",)):
+    """Rates of 10 mg/L/h, and for each dose its label, time, rise and duration."""
+    time_s = np.arange(0, 12000, step_s)
+    rates = 10 + np.random.default_rng(2).normal(0, 0.1, len(time_s))
+    for _, at_s, rise, for_s in doses:
+        rates += rise * ((time_s > at_s) & (time_s <= at_s + for_s))
+    rows = (f"{t},{r}\n" for t, r in zip(time_s, rates, strict=True) if not hole[0] < t < hole[1])
+    (folder / "r.csv").write_text("time_s,r_o2_mg_l_h\n" + "".join(rows))
+    notes = [f"--dose={label},time_s={at_s},volume_l=0.01" for label, at_s, *_ in doses]
+    return respd("assay", assay, folder / "r.csv", *volume, *notes, "--json").records()
+
+
+@pytest.mark.parametrize(
+    ("doses", "options", "flag"),
+    [
+        ([(3000, 60, 1500), (3600, 30, 600)], {}, "not_endogenous"),
+        ([(3000, 60, 1500)], {"hole": (3500, 4800)}, "gap"),
+        ([(3000, 60, 400)], {"step_s": 200}, "few_rates"),
+        ([(3000, 60, 600)], {}, "nitrification_possible"),
+    ],
+)
+def test_a_doubtful_bodst_says_why(respd, tmp_path, doses, options, flag):
+    samples = [("sample", *dose) for dose in doses]
+    assert flag in plateaus(respd, tmp_path, "bodst", *samples, **options)[-1]["flags"]
+
+
+def test_a_slow_tail_that_is_cut_off_is_within_the_uncertainty(respd, tmp_path):
+    doses = ("sample", 3000, 200, 300), ("sample", 3000, 4, 1e5)
+    (result,) = plateaus(respd, tmp_path, "bodst", *doses)
+    assert "baseline_shifted" in result["flags"]
+    seen_mg_l = (200 * 300 + 4 * 9000) / 3600 * 10.02 / 0.02
+    assert result["bod_st_sample_mg_l"] + 2 * result["bod_st_sample_sd"] > seen_mg_l
+
+
+def test_toxicity_is_not_made_of_a_missed_peak_or_an_unknown_dilution(respd, tmp_path):
+    doses = ("reference", 2900, 300, 230), ("sample", 6000, 0, 1), ("reference", 9000, 300, 230)
+    (sparse,) = plateaus(respd, tmp_path, "toxicity", *doses, step_s=240)
+    assert (sparse["inhibition_pct"], sparse["quality"]) == (None, "bad")
+    (unknown,) = plateaus(respd, tmp_path, "toxicity", *doses, volume=())
+    assert unknown["flags"] == ["volume_unknown"]
+    (known,) = plateaus(respd, tmp_path, "toxicity", *doses)
+    assert (known["inhibition_pct"], known["quality"]) == (pytest.approx(0, abs=0.5), "good")

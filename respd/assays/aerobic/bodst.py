@@ -5,7 +5,15 @@ from collections.abc import Iterator, Sequence
 from respd.assays.doses import oxygen_in_sample
 from respd.assays.experiment import Addition, AerobicAssay, Experiment
 from respd.assays.figure import Figure, measured, with_sd
-from respd.assays.response import Figures, nothing, raised, responses, result, share_of_vessel
+from respd.assays.response import (
+    Figures,
+    is_inhibited,
+    nothing,
+    raised,
+    responses,
+    result,
+    share_of_vessel,
+)
 from respd.records import Report
 from respd.settings.dose_assays import BodstSettings
 
@@ -55,6 +63,8 @@ class Bodst(AerobicAssay[BodstSettings]):
                 flags = [*flags, "yield_assumed"]
             if addition.label not in _STANDARDS:
                 figures["biodegradable_cod_mg_l"] = bod and bod / respired
+                if not is_inhibited(experiment.additions, addition.time_s, self.settings):
+                    flags = [*flags, "nitrification_possible"]
             elif addition.time_s not in standards:
                 figures, flags = {"bod_st_sample_mg_l": bod}, [*flags, "poor_recovery"]
             found.append(
