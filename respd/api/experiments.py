@@ -13,7 +13,7 @@ from respd.assays.experiment import Addition, Experiment
 from respd.errors import InputError
 from respd.files.recording import FileOptions, Recording
 from respd.files.text import Note
-from respd.principles import CONTENTS, Input, Signals, find_principle
+from respd.principles import CONTENTS, OXYGEN_UPTAKE, Input, Signals, find_principle
 from respd.records import Finding, Record
 from respd.samples import Trace
 from respd.settings.base import AerobicSettings, Label, RespirometerSettings
@@ -22,7 +22,7 @@ from respd.settings.contents import Contents, contents_of
 # In place of a principle, for a file that holds rates already.
 RATES = "rates"
 _RATE_SIGNALS: Signals = {
-    "r_o2": Input("r_o2_mg_l_h", "", required=True),
+    "r_o2": OXYGEN_UPTAKE,
     "dose": Input("dose_l", "L", 0, required=False),
     "temperature": Input("temperature_c", "°C", required=False),
     **CONTENTS,
@@ -47,12 +47,15 @@ def settings_type(principle: str) -> type[RespirometerSettings]:
 
 
 def holds_only_rates(file: Path, reading: FileOptions) -> bool:
+    roles = {text.partition("=")[0] if "=" in text else "do" for text in reading.columns or ()}
+    if roles & {"do", "r_o2"}:
+        return "r_o2" in roles
     signals = {**_RATE_SIGNALS, "do": Input("do_mg_l", "mg/L", required=False)}
     try:
         recording = Recording(
             file, signals, AerobicSettings(principle=RATES), reading, lambda _: None
         )
-        return "do_mg_l" not in recording.trace().columns and not reading.columns
+        return "do_mg_l" not in recording.trace().columns
     except InputError:
         return False
 

@@ -18,6 +18,7 @@ from respd.principles import (
     BAROMETER,
     CONTENTS,
     DISSOLVED_OXYGEN,
+    OXYGEN_UPTAKE,
     TEMPERATURE,
     Input,
     Output,
@@ -33,8 +34,8 @@ from respd.settings.validation import validate
 _ROLES: dict[str, Signal] = {"r_o2": "r_o2_mg_l_h", "r_exo": "r_exo_mg_l_h", "do": "do_mg_l"}
 _SIGNALS: Signals = {
     "do": DISSOLVED_OXYGEN.optional(),
-    "r_o2": Input("r_o2_mg_l_h", "mg/L/h", -1e5, 1e5, required=False),
-    "r_exo": Input("r_exo_mg_l_h", "mg/L/h", -1e5, 1e5, required=False),
+    "r_o2": OXYGEN_UPTAKE.optional(),
+    "r_exo": replace(OXYGEN_UPTAKE.optional(), column="r_exo_mg_l_h"),
     "air": Output("air", required=False),
     "dose": Input("dose_l", "L", 0, required=False),
     "vessel": CONTENTS["vessel"],

@@ -15,6 +15,10 @@ _SPELLINGS = {
     "mg/L": r"mg(o2)?(/|per)?l(-1)?(o2|ppm)?",
     "µmol/L": r"[uμ]m|[uμ]mol(o2)?/?l(-1)?",
     "mmol/L": r"mmol(o2)?/?l(-1)?",
+    **{
+        f"mg/L/{name}": rf"(mg(o2)?/?l|g(o2)?/?m-?3)(-1)?(o2)?([/.*]|per)?({spellings})(-1)?"
+        for name, spellings in {"s": "s|sec", "min": "min", "h": "h|hr|hour", "d": "d|day"}.items()
+    },
     "hPa": r"hpambar",
     "g/kg": r"g/1000g|ppt|psu|pmil|‰",
     "%air": r"(%|pct|percent)(air|a\.?s|(air)?sat(ur(ation)?)?|lufts\S*)"
@@ -27,7 +31,18 @@ _SPELLINGS = {
 _BRACKETED = re.compile(r"(.*?)[(\[]([^()\[\]]*)[)\]]\s*")
 # Known to be a unit, but it fits no signal: it may be of air saturation or of oxygen.
 _PERCENT = Unit("%", "%")
-_ONLY_IN_FILES = {"%": _PERCENT, "ms": Unit("ms", "s", 1e-3), "g/kg": Unit("g/kg", "g/kg")}
+_ONLY_IN_FILES = {
+    unit.name: unit
+    for unit in (
+        _PERCENT,
+        Unit("ms", "s", 1e-3),
+        Unit("g/kg", "g/kg"),
+        Unit("mg/L/s", "mg/L/h", 3600),
+        Unit("mg/L/min", "mg/L/h", 60),
+        Unit("mg/L/h", "mg/L/h"),
+        Unit("mg/L/d", "mg/L/h", 1 / 24),
+    )
+}
 # What a degree or micro sign becomes when a file is saved in the wrong encoding.
 _DAMAGED = (
     (re.compile(r"([^\x00-\x7f]{1,3}|[?'])(?=[CF]\b)"), "°"),

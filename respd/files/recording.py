@@ -17,7 +17,15 @@ from respd.files.text import Note, decimal_mark
 from respd.files.times import TimeAxis, read_times, seconds_per
 from respd.files.trace import Choices, between, main_role, read_rows, read_trace
 from respd.physics.units import PERCENT_AIR
-from respd.principles import BAROMETER, DISSOLVED_OXYGEN, TEMPERATURE, Input, Output, Signals
+from respd.principles import (
+    BAROMETER,
+    DISSOLVED_OXYGEN,
+    OXYGEN_UPTAKE,
+    TEMPERATURE,
+    Input,
+    Output,
+    Signals,
+)
 from respd.samples import Floats, Trace
 from respd.settings.base import RespirometerSettings
 from respd.settings.validation import validate
@@ -28,7 +36,7 @@ _SATURATION = Input("do_pct_air", PERCENT_AIR, -10, 1000, required=False)
 _OTHER_SIGNALS: Signals = {
     "pressure": Input("pressure_hpa", "hPa", required=False),
     "tips": Input("tips", "", required=False),
-    "r_o2": Input("r_o2_mg_l_h", "", required=False),
+    "r_o2": OXYGEN_UPTAKE.optional(),
 }
 MEASURING = "measuring"
 PLAIN_SIGNALS: Signals = {

@@ -14,11 +14,12 @@ from respd.files.oxygen import OXYGEN_UNITS, Rows, Water, convert_oxygen, usual_
 from respd.files.table import Table, listed
 from respd.files.text import Note
 from respd.physics.units import PERCENT_AIR, Unit, parse_unit
-from respd.principles import Input, Output
+from respd.principles import OXYGEN_UPTAKE, Input, Output
 from respd.samples import Floats
 
 _OTHER_NAMES = {
     "do": {"o2", "oxygen", "oxy", "sauerstoff"},
+    "r_o2": {"our", "ro2"},
     "temperature": {"temp", "temperatur"},
     "barometer": {"baro"},
     "air": {"aeration", "aerator"},
@@ -173,7 +174,9 @@ def _unit(column: Column, role: str, signal: Input, chosen: str | None, note: No
         unit = written_unit(name)
         unit = unit if unit and unit.name != "%" else parse_unit(unit.name if unit else name)
     except InputError as error:
-        raise InputError(f"{place}: {error} (--unit {role}=UNIT sets the unit)") from None
+        is_rate = signal.unit == OXYGEN_UPTAKE.unit
+        why = f"{name!r} is not mg/L per s, min, h or d" if is_rate else error
+        raise InputError(f"{place}: {why} (--unit {role}=UNIT sets the unit)") from None
     if unit.standard not in _standards(signal):
         raise InputError(
             f"{place}: {unit.name} cannot be converted to {signal.unit}; give --unit {role}=UNIT"

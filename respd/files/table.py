@@ -71,6 +71,8 @@ def read_file(path: Path, note: Note, decimal_mark: str | None = None) -> Table 
         raise InputError(f"{file}: is not a workbook, so it has no sheet {sheet!r}")
     else:
         text = as_text(content, file, note)
+        if text.startswith('{"type"'):
+            raise InputError(f"{file}: holds JSON records, and a table is needed here")
         grid = split_text(text, export_separator(text) or usual_separator(text), str(file))
     grid = grid.unwrapped()
     if grid.separator not in ("", ","):

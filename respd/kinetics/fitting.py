@@ -98,6 +98,17 @@ class Fit:
         self._slopes *= self._scales[:, None]
         strength = np.linalg.norm(self._slopes, axis=1) / self.chi2_unit**0.5
         self.without_effect = {place for place in problem.free if strength[place] < 1e-6}
+        self._slopes = np.hstack([self._slopes, self._unseen_lags() * self._scales[:, None]])
+
+    def _unseen_lags(self) -> Floats:
+        """A start-up that is over by the first rate has no slope, yet cannot be much longer."""
+        problem, limits = self.problem, []
+        for experiment, places in zip(problem.experiments, problem.places, strict=True):
+            step_min = float(np.median(np.diff(experiment.time_s))) / 60
+            place = places.get("tau")
+            if place in problem.free and not experiment.is_do and self.values[place] < step_min / 3:
+                limits.append(np.eye(len(self.values))[place] / (step_min / 2))
+        return np.reshape(limits, (-1, len(self.values))).T
 
     @cached_property
     def _response(self) -> tuple[Floats, Floats]:

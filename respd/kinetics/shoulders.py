@@ -4,7 +4,7 @@ The staircase is a linear fit with no start of its own, so starting values can b
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations, pairwise
 
 import numpy as np
@@ -45,6 +45,17 @@ class Staircase:
         """All in the first shoulder, and a trace in each of the others."""
         rate, area = float(self.rates_mg_l_h.sum()), float(self.areas_mg_l.sum())
         return [(rate, area), *[(1e-3 * rate, 1e-3 * area)] * (count - 1)]
+
+    def with_plateau(self, share: float, until_s: float) -> "Staircase":
+        """As if that share of the last level were a step that outlasts the readings."""
+        rate = share * self.level
+        return replace(
+            self,
+            ends_s=np.r_[self.ends_s, until_s],
+            rates_mg_l_h=np.r_[self.rates_mg_l_h, rate],
+            areas_mg_l=np.r_[self.areas_mg_l, rate * until_s / 3600],
+            level=self.level - rate,
+        )
 
     def groupings(self, count: int) -> Iterator[list[tuple[float, float]]]:
         """Ways to join the steps into `count` shoulders, the tightest first: (rate, area) each."""

@@ -15,6 +15,7 @@ _GROUPINGS = 6
 _USUAL_ENDOGENOUS_MG_L_H = 8.0
 _SCATTER = 0.7
 _HIGHER_KLAS = (1.7, 3.0)
+_PLATEAU_SHARES = (0.6, 0.85)
 
 
 def automatic_starts(problem: Problem) -> Iterator[Floats]:
@@ -27,6 +28,12 @@ def automatic_starts(problem: Problem) -> Iterator[Floats]:
         yield _values(problem, stairs, [next(own.groupings(count)) for own in stairs], given=True)
     if count > 1 and all(own.is_one_step for own in stairs):
         yield _values(problem, stairs, [own.as_one_step(count) for own in stairs])
+    # The last level may be decay, or mostly a hydrolysis that has not ended.
+    if problem.model.endogenous and count > 1 and not any(e.is_do for e in problem.experiments):
+        ends_s = [own.time_s[-1] - own.dose_s for own in problem.experiments]
+        for share in _PLATEAU_SHARES:
+            longer = [s.with_plateau(share, 2 * end) for s, end in zip(stairs, ends_s, strict=True)]
+            yield _readings(problem, longer, count)[0]
     # A slow re-aeration and a slow tail of the rate look alike, so both get their chance.
     if any(
         own.is_do and _known_kla(problem, n) is None for n, own in enumerate(problem.experiments)

@@ -55,6 +55,7 @@ Signals = Mapping[str, Input | Output]
 
 # Water under pure oxygen holds 70 mg/L at 0 °C; a probe at zero may read a little below it.
 DISSOLVED_OXYGEN = Input("do_mg_l", "mg/L", -0.5, 70)
+OXYGEN_UPTAKE = Input("r_o2_mg_l_h", "mg/L/h", -1e5, 1e5)
 TEMPERATURE = Input("temperature_c", "°C", -5, 100, required=False)
 BAROMETER = Input("barometer_hpa", "hPa", 500, 1100, required=False)
 # What the daemon logs of a vessel whose contents it accounts for.
