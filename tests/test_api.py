@@ -57,3 +57,11 @@ def test_assay_gives_the_records_of_the_command(data, chambers):
 def test_importing_respd_imports_nothing_heavy():
     code = "import sys, respd; print(*{'numpy', 'pydantic', 'openpyxl'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code]).strip() == b""
+
+
+def test_fit_takes_its_options_as_dictionaries_and_a_wrong_one_is_a_plain_error(data):
+    file = data / "kla/sludge_acetate_pulse.tsv"
+    [record] = api.fit(file, "monod", fix={"s_s0": 58.48})
+    assert record["parameters"]["y_h"]["value"] == pytest.approx(0.78, abs=0.015)
+    with pytest.raises(api.InputError, match=r"^No such option\W+fixx[^\n]*$"):
+        api.fit(file, "monod", fixx=1)

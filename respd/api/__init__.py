@@ -1,6 +1,7 @@
 """respd for notebooks and scripts: see docs/python.md. Its submodules are internal."""
 
 import json
+import os
 import subprocess
 import sys
 from collections.abc import Mapping, Sequence
@@ -16,7 +17,7 @@ from respd.files.text import Note
 from respd.records import Record, plain
 from respd.samples import Floats
 
-__all__ = ["InputError", "RespdError", "analyze", "assay", "read"]
+__all__ = ["InputError", "RespdError", "analyze", "assay", "fit", "read"]
 
 File = str | PathLike[str]
 
@@ -67,27 +68,55 @@ def assay(
     note: Note = _print_note,
     **options: Any,
 ) -> list[Record]:
-    """The records of `respd assay NAME --json`.
+    """The records of `respd assay NAME --json`."""
+    return _run(["assay", name], files, settings, note, options)
 
-    The command itself is run, so that every assay is here with all of its options.
-    """
+
+def fit(
+    files: File | Sequence[File],
+    model: str | Sequence[str],
+    settings: Mapping[str, Any] | None = None,
+    *,
+    note: Note = _print_note,
+    **options: Any,
+) -> list[Record]:
+    """The records of `respd fit --json`."""
+    return _run(["fit"], files, settings, note, {"model": model, **options})
+
+
+def _run(
+    words: Sequence[str],
+    files: File | Sequence[File],
+    settings: Mapping[str, Any] | None,
+    note: Note,
+    options: Mapping[str, Any],
+) -> list[Record]:
+    """The command itself is run, so that all of its options are here."""
     arguments = [f"--set={key}={json.dumps(plain(v))}" for key, v in (settings or {}).items()]
     for key, value in options.items():
         flag = "--" + key.removesuffix("_time").replace("_", "-")
         if isinstance(value, bool):
             arguments += [flag] * value
+        elif key == "dose":
+            doses = value if isinstance(value, list | tuple) else [value]
+            arguments += [f"--dose={','.join(_texts(dose))}" for dose in doses]
         else:
             arguments += [f"{flag}={text}" for text in _texts(value)]
-    command = [sys.executable, "-X", "utf8", "-m", "respd", "assay", name, "--json", *arguments]
+    command = [sys.executable, "-X", "utf8", "-m", "respd", *words, "--json", *arguments]
     done = subprocess.run(
-        [*command, "--", *_texts(files)], capture_output=True, encoding="utf-8", check=False
+        [*command, "--", *_texts(files)],
+        capture_output=True,
+        encoding="utf-8",
+        check=False,
+        # A usage error then comes as plain lines, and not in a box.
+        env=os.environ | {"TYPER_USE_RICH": "0"},
     )
     problems = []
     for line in done.stderr.splitlines():
         if line.startswith("note: "):
             note(line.removeprefix("note: "))
-        else:
-            problems.append(line.removeprefix("error: "))
+        elif line and not line.startswith(("Usage: ", "Try '")):
+            problems.append(line.removeprefix("error: ").removeprefix("Error: "))
     if done.returncode:
         raise (InputError if done.returncode == 2 else RespdError)("\n".join(problems))
     return [json.loads(line) for line in done.stdout.splitlines()]
@@ -108,6 +137,8 @@ def _file_options(options: Mapping[str, Any]) -> FileOptions:
     for key, value in given.items():
         if key not in (*_SINGLE_OPTIONS, *_CHOICES):
             raise TypeError(f"unexpected keyword argument {key!r}; settings go in a dictionary")
+        if isinstance(value, list | tuple):
+            raise InputError(f"{key} takes one value; for several vessels, give column a list")
         if key in _CHOICES and value not in _CHOICES[key]:
             raise InputError(f"{key}={value!r}: choose from {', '.join(_CHOICES[key])}")
     return FileOptions(columns, units, **{key: str(value) for key, value in given.items()})

@@ -9,13 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 _MOST_POINTS = 4000
-_MOST_LEGEND_ENTRIES = 12
+_MOST_LEGEND_ENTRIES = 30
+_COLOURS, _DASHES = 10, ("-", "--", ":")
 
 
 @dataclass(frozen=True)
 class Series:
-    """A `fit` takes the colour of the series before it, unless that is the only one."""
-
     label: str
     x: ArrayLike
     y: ArrayLike
@@ -90,9 +89,10 @@ def _draw_panel(axes: Any, panel: Panel, marks: Sequence[float]) -> None:
         if series.style in ("line", "points"):
             count, colour = count + 1, f"C{count}"
         if series.style == "line":
-            axes.plot(x, y, color=colour, lw=1, marker="." * (len(x) < 80), label=series.label)
+            dashes, marker = _DASHES[(count - 1) // _COLOURS % len(_DASHES)], "." * (len(x) < 80)
+            axes.plot(x, y, color=colour, lw=1, ls=dashes, marker=marker, label=series.label)
         elif series.style == "fit":
-            axes.plot(x, y, color="C1" if is_single else colour, lw=1.4, label=series.label)
+            axes.plot(x, y, color="C1" if is_single else "0.1", lw=1.2, label=series.label)
         else:
             ink, size = "C3" if series.style == "flagged" else colour, 2 if len(x) > 150 else 6
             axes.plot(x, y, ".", color=ink, ms=size, label=series.label, rasterized=len(x) > 500)
@@ -109,8 +109,11 @@ def _draw_panel(axes: Any, panel: Panel, marks: Sequence[float]) -> None:
     axes.set_ylabel(panel.y_label)
     axes.grid(color="0.9")
     axes.spines[["top", "right"]].set_visible(False)
-    if 1 < len(axes.get_legend_handles_labels()[1]) <= _MOST_LEGEND_ENTRIES:
-        axes.legend(frameon=False, fontsize=8, loc="upper left", bbox_to_anchor=(1, 1))
+    if 1 < (entries := len(axes.get_legend_handles_labels()[1])) <= _MOST_LEGEND_ENTRIES:
+        columns = -(-entries // _COLOURS)
+        axes.legend(
+            frameon=False, fontsize=8, ncols=columns, loc="upper left", bbox_to_anchor=(1, 1)
+        )
 
 
 def _extremes(y: Any) -> Any:

@@ -2,14 +2,36 @@
 
 from collections.abc import Mapping, Sequence
 
+import numpy as np
+
 from respd.assays.methane import MethaneCurve
+from respd.assays.nitrogen_series import NitrogenSeries
 from respd.records import Record
 from respd.report.figures import Figure, Panel, Series
 
 
-def methane_figure(curves: Mapping[str, MethaneCurve]) -> Figure:
+def methane_figure(curves: Mapping[str, MethaneCurve], slopes: Sequence[Record] = ()) -> Figure:
+    """`slopes` are results of an activity test, each drawn over its window."""
     series = [Series(name, curve.time_d, curve.methane_nml) for name, curve in curves.items()]
+    for slope in slopes:
+        if slope["methane_nml_d"] is not None:
+            curve, days = curves[slope["bottle"]], np.array([slope["from_d"], slope["to_d"]])
+            level = np.interp(np.linspace(days[0], days[1]), curve.time_d, curve.methane_nml).mean()
+            line = level + slope["methane_nml_d"] * (days - days.mean())
+            series.append(Series("", days, line, "fit"))
     return Figure("Each bottle's methane, blanks included", "Time, d", [Panel("NmL", series)])
+
+
+def nitrogen_figure(bottles: Mapping[str, NitrogenSeries]) -> Figure:
+    panels = []
+    for form in ("ammonium", "nitrate", "nitrite"):
+        series = [
+            Series(name, own.time_h[known], getattr(own, form)[known])
+            for name, own in bottles.items()
+            if (known := ~np.isnan(getattr(own, form))).any()
+        ]
+        panels += [Panel(f"{form.capitalize()}, mg N/L", series)] * bool(series)
+    return Figure("Each bottle's analyses", "Time, h", panels or [Panel("No analyses", [])])
 
 
 def results_figure(results: Sequence[Record], units: Mapping[str, str]) -> Figure:

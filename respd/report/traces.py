@@ -36,7 +36,9 @@ def trace_figure(
     flagged = np.array([rate["quality"] != "good" for rate in rates], bool)
     for field, (label, sd) in (_present(rates, _RATES) or _present(rates, _STAND_INS)).items():
         x, y = rate_s / unit_s, _column(rates, field)
-        series = [Series("± 2 sd", x, y, sd=_column(rates, sd) if sd else None)]
+        series = [
+            Series("estimate" + " ± 2 sd" * bool(sd), x, y, sd=_column(rates, sd) if sd else None)
+        ]
         series += [Series("flagged", x[flagged], y[flagged], "flagged")] * bool(flagged.any())
         panels.append(Panel(label, series))
     panels = panels or [Panel("No usable rate", [])]
@@ -72,12 +74,18 @@ def _signal_panels(trace: Trace, rates: Sequence[Record], unit_s: float) -> list
     return [Panel(_SIGNALS[column], series)]
 
 
+def _sloped_span(rate: Record) -> Floats | None:
+    if rate.get("to_s") is not None:
+        return np.array([rate["from_s"], rate["to_s"]])
+    return rate["time_s"] + _STRAIGHT * rate["decline_s"] if rate.get("decline_s") else None
+
+
 def _slopes(trace: Trace, rates: Sequence[Record]) -> Floats:
-    """Each decline's rate, as a line through its later readings."""
+    """Each decline's rate, as a line through its window or its later readings."""
     lines = np.full(len(trace.time_s), np.nan)
     for rate in rates:
-        if rate.get("decline_s") and rate.get("r_o2_mg_l_h") is not None:
-            rows = slice(*trace.time_s.searchsorted(rate["time_s"] + _STRAIGHT * rate["decline_s"]))
+        if (span_s := _sloped_span(rate)) is not None and rate.get("r_o2_mg_l_h") is not None:
+            rows = slice(*trace.time_s.searchsorted(span_s))
             own = rate["r_o2_mg_l_h"] + (rate.get("blank_mg_l_h") or 0.0)
             fall = own * (trace.time_s[rows] - rate["time_s"]) / 3600
             if np.isfinite(level := trace.columns["do_mg_l"][rows] + fall).sum() > 2:

@@ -5,10 +5,12 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from respd.assays.nitrogen_series import NitrogenSeries
+from respd.cli.reporting import show_figure
 from respd.errors import InputError
 from respd.files.headings import split_heading, written_unit
 from respd.files.sheet import BOTTLE, GROUP, Role, Sheet, fraction
 from respd.records import Record
+from respd.report.results import nitrogen_figure
 from respd.samples import Floats
 from respd.settings.activity import AurTableSettings
 
@@ -46,8 +48,10 @@ def each_bottle(
     for name in dict.fromkeys(excluded):
         if not bottles.pop(name, None):
             raise InputError(f"--exclude {name}: there is no such bottle")
+    series = {name: _series(rows) for name, rows in bottles.items()}
+    show_figure(lambda: nitrogen_figure(series))
     return [
-        {"time_s": 0.0, "bottle": name, **evaluate(_series(rows), rows)}
+        {"time_s": 0.0, "bottle": name, **evaluate(series[name], rows)}
         for name, rows in bottles.items()
     ]
 

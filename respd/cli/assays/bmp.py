@@ -25,9 +25,10 @@ def _evaluate(
             "give a set-up table too, with the columns bottle, group, inoculum_g and substrate_vs_g"
         )
     curves = {name: gas.methane for name, gas in tables.gas(excluded).items()}
-    show_figure(lambda: methane_figure(curves))
     set_up = {name: rows for name, rows in tables.set_up.items() if name not in excluded}
     bottles = [_bottle(name, rows, settings) for name, rows in set_up.items()]
+    groups = {bottle.name: f", {bottle.group}" for bottle in bottles}
+    show_figure(lambda: methane_figure({n + groups.get(n, ""): c for n, c in curves.items()}))
     arrangement = arrange(bottles, settings)
     note = sheets[0].reading.note
     note(f"the blanks are group {arrangement.blanks[0].group!r}")

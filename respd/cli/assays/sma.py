@@ -22,7 +22,6 @@ def _evaluate(
     results = []
     groups: dict[str, list[Record]] = {}
     bottles = tables.gas(excluded)
-    show_figure(lambda: methane_figure({name: gas.methane for name, gas in bottles.items()}))
     for name, gas in bottles.items():
         set_up = tables.set_up.get(name)
         vss_g = (set_up and set_up.constant("inoculum_vs")) or settings.vss_g
@@ -36,6 +35,7 @@ def _evaluate(
         results.append(result)
         if set_up and set_up.find("group"):
             groups.setdefault(set_up.names("group")[0], []).append(result)
+    show_figure(lambda: methane_figure({n: gas.methane for n, gas in bottles.items()}, results))
     for group, members in groups.items():
         end_s = max(member["time_s"] for member in members)
         results.append({"time_s": end_s, "group": group, **mean_sma(members)})

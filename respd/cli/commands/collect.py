@@ -35,7 +35,7 @@ def command(
 ) -> None:
     """Write every node's rates, results and events to PostgreSQL, until SIGTERM or Ctrl-C."""
     if find_spec("psycopg") is None:
-        raise RespdError("collecting needs psycopg: pip install 'respd[postgres]'")
+        raise RespdError("collecting needs psycopg: install respd with its extra, postgres")
     from respd.fleet.collector import Collector
     from respd.fleet.warehouse import read_address
 
