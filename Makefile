@@ -2,6 +2,9 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
+# Without cached bytecode, every process that a test or the demo starts compiles respd anew.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test soak lint docs benchmark wheel clean
 
 demo: $(VENV)/.has-demo

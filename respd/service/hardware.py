@@ -100,7 +100,8 @@ class Hardware:
         due_at = dict.fromkeys(self._drivers, 0.0)
         loop = asyncio.get_running_loop()
         while True:
-            await asyncio.sleep(_FIRST_INSPECTION_S)
+            first_due = min(due_at.values(), default=0.0)
+            await asyncio.sleep(max(_FIRST_INSPECTION_S, first_due - loop.time()))
             for device, due in due_at.items():
                 if loop.time() >= due and device not in self.silent:
                     due_at[device] = loop.time() + _INSPECTION_S
