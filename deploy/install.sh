@@ -42,6 +42,9 @@ elif ((EUID != 0)); then
     fail "run it as root, or try it with --root FOLDER" 2
 fi
 [[ -z $wheels || -d $wheels ]] || fail "--wheels: $wheels is not a folder" 2
+for extra in $(tr , ' ' <<<"${extras:-}"); do
+    [[ $extra =~ ^(postgres|demo)$ ]] || fail "--extras: no $extra; there are postgres and demo" 2
+done
 "$python" -c 'import pip, sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null ||
     fail "$python should be Python 3.11 or later, with pip (Debian: apt install python3-pip)" 2
 

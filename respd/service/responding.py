@@ -6,10 +6,13 @@ from collections.abc import Mapping
 from respd.clock import Clock
 from respd.control.commands import Command, CommandError
 from respd.control.symptoms import Delay
-from respd.records import event
+from respd.records import Alarm, event
 from respd.service.offers import Offer
 from respd.service.reporter import Reporter
 from respd.settings.alarms import AlarmSettings, Watch
+
+_HALTED, _ADVICE = "halted_by_alarm", "Deal with the cause, and set it going again."
+_AT_REST = ("paused", "stopped", "advisory")
 
 
 class Responder:
@@ -28,9 +31,9 @@ class Responder:
 
     def look(self, now_s: float) -> None:
         """An alarm is answered once for each time that it is raised."""
-        if not self._delays:
-            return
         active = {alarm["name"] for alarm in self._reporter.alarms}
+        if _HALTED in active and self._reporter.state["mode"] not in _AT_REST:
+            self._reporter.report([Alarm(now_s, _HALTED, False)])
         self._answered &= active
         for name, delay in self._delays.items():
             if delay(now_s, name * (name in active)) and name not in self._answered:
@@ -49,4 +52,8 @@ class Responder:
             except CommandError as error:
                 outcome = str(error).removeprefix("cmd: ")
             message = f"{then} on account of {name}: {outcome}"
-            self._reporter.report([event(self._clock.now(), "alarm_answered", message, alarm=name)])
+            now_s = self._clock.now()
+            self._reporter.report([event(now_s, "alarm_answered", message, alarm=name)])
+            # Halting often ends the alarm that called for it, and nothing else would say why.
+            if then in ("pause", "stop") and outcome == "done":
+                self._reporter.report([Alarm(now_s, _HALTED, True, message, _ADVICE)], latch=True)

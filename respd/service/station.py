@@ -31,6 +31,9 @@ from respd.settings.programs import HandAddition
 from respd.store.journal import Journal
 from respd.tasks import race
 
+# A vessel may hold somewhat more than its pumps may put in. Beyond this, it is a slip of the hand.
+_OVERFULL = 1.5
+
 
 @dataclass(frozen=True)
 class Shared:
@@ -140,6 +143,8 @@ class Station:
     async def _set_volume(self, command: SetVolume) -> None:
         if not self.dosing.is_idle():
             raise CommandError("busy", "cmd: a pump is running")
+        if (rig := self.respirometer.vessel) and command.volume_l > _OVERFULL * rig.max_l:
+            raise CommandError("invalid", f"volume_l: far above max_l, which is {rig.max_l:g} L")
         self.vessel.tell(command.volume_l, command.biomass_share)
         self._tell(
             "volume_set", f"the vessel holds {command.volume_l:g} L", **self.vessel.columns()

@@ -26,7 +26,7 @@ def exposition(snapshot: Record) -> str:
         add("device_up", not trouble, device=device)
     for name, unit in snapshot["units"].items():
         state, sample = unit["state"], unit["sample"] or {}
-        add("running", state.get("mode") in ("running", "automatic"), respirometer=name)
+        add("running", state.get("mode") in ("running", "automatic", "manual"), respirometer=name)
         add("alarms", len(unit["alarms"]), respirometer=name)
         for alarm in unit["alarms"]:
             add("alarm", 1, respirometer=name, alarm=alarm["name"])

@@ -186,7 +186,8 @@ def test_a_crash_in_mid_dose_repeats_nothing_and_follows_the_policy(tmp_path, po
         await asyncio.sleep(60)
         async with rig.running():
             await asyncio.sleep(100)
-            assert ("program_stopped" in rig.alarms) == (policy == "wait")
+            why = "is paused" if policy == "wait" else "1 of its steps failed"
+            assert why in rig.alarms["program_stopped"]["message"]
             assert rig.pumped_ml("acetate") == pytest.approx(0 if policy == "wait" else 10, abs=0.1)
             await rig.send("resume_program")
             assert (await rig.finished())["failed_steps"] == 1
@@ -269,3 +270,27 @@ def test_a_step_that_is_passed_over_raises_an_alarm_until_it_succeeds(tmp_path):
         assert (rig.alarms, rig.events().count("+step_failing")) == ({}, 1)
 
     on_rig(tmp_path, script, p={"steps": steps, "on_failure": "continue"})
+
+
+def test_a_kla_that_is_asked_for_during_a_respirogram_waits_for_its_end(tmp_path):
+    kla = {"do": "measure_kla", "timeout_s": 4000}
+
+    async def script(rig):
+        await rig.must("run_program", program="p")
+        assert (await rig.finished(9000))["failed_steps"] == 0
+        assert [result["flags"] for result in rig.named("bod_st")] == [[]]
+
+    on_rig(tmp_path, script, p=[kla, dose(100), wait(100), kla])
+
+
+def test_slips_of_the_hand_are_refused_and_a_failed_clean_up_leaves_an_alarm(tmp_path):
+    never = {"do": "wait", "until": "do_mg_l", "above": 30, "timeout_s": 10}
+
+    async def script(rig):
+        assert (await rig.send("set_volume", volume_l=50))["error"] == "invalid"
+        assert (await rig.send("decant", to_l=12))["error"] == "invalid"
+        await rig.must("run_program", program="p")
+        await rig.finished()
+        assert "1 of its steps failed" in rig.alarms["program_stopped"]["message"]
+
+    on_rig(tmp_path, script, p={"steps": [wait(1)], "cleanup": [never]})

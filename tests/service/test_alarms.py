@@ -65,11 +65,16 @@ def test_an_alarm_waits_for_its_delay_and_then_takes_its_named_action(tmp_path):
             faults.silent = False
             await asyncio.sleep(30)
             assert (await bench.command("r1", "status"))["state"]["mode"] == mode
+        (alarm,) = (await bench.command("r1", "status"))["alarms"]
+        assert "on account of device_offline" in alarm["message"]
+        await bench.command("r1", "resume")
+        await asyncio.sleep(10)
 
     events = events_of(
         tmp_path, 'alarms.device_offline = { delay_s = 100, then = "pause" }', script
     )
     assert (events.count("+device_offline"), events.count("alarm_answered")) == (1, 1)
+    assert [name for name in events if "halted" in name] == ["+halted_by_alarm", "-halted_by_alarm"]
 
 
 def test_a_frozen_probe_in_a_resting_vessel_flags_the_rates(tmp_path):

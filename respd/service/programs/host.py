@@ -175,6 +175,9 @@ class ProgramHost:
         self._main.advance()
 
     async def _decant(self, command: Decant) -> Record:
+        to_l = command.to_l or self._station.respirometer.settings.volume_l
+        if (level := self._station.vessel.level) and to_l and level.most_l <= to_l:
+            raise CommandError("invalid", f"to_l: the vessel holds no more than {to_l:g} L")
         known = command.model_dump(include=set(p.Decantation.model_fields))
         return self._begin_errand(command, p.DecantStep(do="decant", **known))
 

@@ -156,13 +156,13 @@ class Performer:
         assert progress is not None
         self._stop_step()
         message = f"{progress.name} is {outcome}" + (f": {why}" if why else "")
-        if progress.failed_steps and not why:
+        if progress.failed_steps and outcome != "failed":
             message += f", though {progress.failed_steps} of its steps failed"
         is_ok = outcome == "completed"
         self._tell(
             "finished", message, ok=is_ok, outcome=outcome, failed_steps=progress.failed_steps
         )
-        self.alarm(message if outcome == "failed" else "")
+        self.alarm(message if outcome == "failed" or self._failing else "")
         self._failing.clear()
         self._alarm_failing("")
         self.progress = self._program = None
