@@ -2,6 +2,7 @@
 
 import importlib
 import pkgutil
+import sys
 from collections.abc import Mapping
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
@@ -32,6 +33,12 @@ def _own_drivers() -> list[str]:
 
 
 def _plugins() -> dict[str, EntryPoint]:
+    return _plugins_on(tuple(sys.path))
+
+
+@cache
+def _plugins_on(search_path: tuple[str, ...]) -> dict[str, EntryPoint]:
+    """Looking reads every installed package's metadata, so is not done anew for each device."""
     return {entry.name: entry for entry in entry_points(group=ENTRY_POINT_GROUP)}
 
 

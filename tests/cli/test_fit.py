@@ -116,6 +116,7 @@ def test_spanjers_tables_select_two_substrates_and_return_the_ammonium(respd, wr
 
 
 @pytest.mark.usefixtures("_few_starts")
+@pytest.mark.soak
 def test_the_difference_method_finds_organic_nitrogen_and_what_a_filter_holds_back(
     respd, write, ammonium, monkeypatch
 ):

@@ -61,6 +61,7 @@ def test_coens_volumes_and_dead_space_come_back_by_both_methods(respd):
         assert result["flags"] == []
 
 
+@pytest.mark.soak
 def test_precise_balances_give_coens_flow_splits(tracer):
     known = "return_sludge_g_l=6", "sludge_sd_pct=0.1", "mass_sd_pct=0.1"
     known += (f"sludge_recycle_ratio={125 / 110}",)

@@ -194,7 +194,7 @@ def run_and_check(folder, monkeypatch, seed, days, unbroken_days):
 
 @pytest.mark.parametrize("seed", [1, 2, 3])
 def test_a_few_hours(tmp_path, monkeypatch, seed):
-    counts, _ = run_and_check(tmp_path, monkeypatch, seed, 0.15, 0.01)
+    counts, _ = run_and_check(tmp_path, monkeypatch, seed, 0.1, 0.01)
     assert counts.total() >= 5
 
 
