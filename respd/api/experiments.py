@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +28,7 @@ _RATE_SIGNALS: Signals = {
     "temperature": Input("temperature_c", "°C", required=False),
     **CONTENTS,
 }
+_ROLES = ("sample", "calibration", "reference", "acetate", "ammonium", "nitrite", "atu", "chlorate")
 _ONE_DOSE_S = 60.0
 _BETWEEN_FILES_S = 3600.0
 
@@ -90,6 +92,9 @@ def read_experiment(
     additions = _in_vessel(_with_notes(additions, notes), settings.volume_l, starts)
     for addition in additions:
         note(f"a dose at {addition.time_s:.10g} s: {addition.label or 'no label'}")
+        near = get_close_matches(addition.label or "", _ROLES, 1, 0.8)
+        if near and addition.label not in _ROLES:
+            note(f"no assay knows the label {addition.label!r}; did you mean {near[0]!r}?")
     return Experiment(settings, rates, additions)
 
 

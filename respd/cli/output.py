@@ -150,8 +150,18 @@ def _quantities(records: Sequence[Fields], units: Units) -> list[str]:
 
 def _label(record: Fields, name: str) -> str:
     """A name without its unit, as its uncertainty spells it: `kla` for `kla_per_h`."""
-    stems = (key.removesuffix("_sd") for key in record if key.endswith("_sd"))
-    return max((stem for stem in stems if f"{name}_".startswith(f"{stem}_")), key=len, default=name)
+    stems = [key.removesuffix("_sd") for key in record if key.endswith("_sd")]
+
+    def stem_of(key: str) -> str:
+        return max(
+            (stem for stem in stems if f"{key}_".startswith(f"{stem}_")), key=len, default=key
+        )
+
+    # An uncertainty belongs to the first figure that begins like it: `s_b_mg_l`, not `s_b_used_s`.
+    figures = (k for k, v in record.items() if not (k.endswith("_sd") or isinstance(v, str)))
+    stem = stem_of(name)
+    owner = next((key for key in figures if key.startswith(stem) and stem_of(key) == stem), name)
+    return stem if owner == name else name
 
 
 def _unit(units: Units, name: str) -> str:

@@ -28,11 +28,17 @@ def scenario_names() -> list[str]:
 
 @contextmanager
 def load_scenario(name: str) -> Iterator[Config]:
-    """An example config, with a data folder that lasts as long as the block."""
-    if name not in scenario_names():
+    """An example or a config file, with a data folder that lasts as long as the block."""
+    if name.lower().endswith(".toml"):
+        path = Path(name)
+    elif name in scenario_names():
+        path = _EXAMPLES / f"{name}.toml"
+    else:
         raise InputError(f"unknown scenario {name!r}; {suggest(name, scenario_names())}")
+    if not (config := load_config(path)).respirometers:
+        raise InputError(f"{path}: has no respirometer to simulate")
     with tempfile.TemporaryDirectory(prefix="respd-demo-") as data_dir:
-        yield replace(load_config(_EXAMPLES / f"{name}.toml"), data_dir=Path(data_dir))
+        yield replace(config, data_dir=Path(data_dir))
 
 
 async def run_demo(

@@ -12,7 +12,6 @@ from respd.service.reporter import Reporter
 from respd.settings.alarms import AlarmSettings, Watch
 
 _HALTED, _ADVICE = "halted_by_alarm", "Deal with the cause, and set it going again."
-_AT_REST = ("paused", "stopped", "advisory")
 
 
 class Responder:
@@ -32,7 +31,7 @@ class Responder:
     def look(self, now_s: float) -> None:
         """An alarm is answered once for each time that it is raised."""
         active = {alarm["name"] for alarm in self._reporter.alarms}
-        if _HALTED in active and self._reporter.state["mode"] not in _AT_REST:
+        if _HALTED in active and not self._is_at_rest():
             self._reporter.report([Alarm(now_s, _HALTED, False)])
         self._answered &= active
         for name, delay in self._delays.items():
@@ -40,10 +39,13 @@ class Responder:
                 self._answered.add(name)
                 self._due.put_nowait(name)
 
+    def _is_at_rest(self) -> bool:
+        return self._reporter.state["mode"] in ("paused", "stopped", "advisory")
+
     async def run(self) -> None:
         while True:
             name = await self._due.get()
-            then = getattr(self._settings, name).then
+            then, was_going = getattr(self._settings, name).then, not self._is_at_rest()
             try:
                 if then not in self._offers:
                     raise CommandError("wrong_mode", "cmd: there is no such command here")
@@ -55,5 +57,5 @@ class Responder:
             now_s = self._clock.now()
             self._reporter.report([event(now_s, "alarm_answered", message, alarm=name)])
             # Halting often ends the alarm that called for it, and nothing else would say why.
-            if then in ("pause", "stop") and outcome == "done":
+            if then in ("pause", "stop") and was_going and self._is_at_rest():
                 self._reporter.report([Alarm(now_s, _HALTED, True, message, _ADVICE)], latch=True)

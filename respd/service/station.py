@@ -26,7 +26,7 @@ from respd.service.runner import Runner
 from respd.service.supervision import supervise
 from respd.service.tuning import ATTRIBUTES, Set, Tuning
 from respd.service.vessel import Vessel
-from respd.settings.base import AerobicSettings
+from respd.settings.base import AerobicSettings, Label
 from respd.settings.programs import HandAddition
 from respd.store.journal import Journal
 from respd.tasks import race
@@ -49,7 +49,7 @@ class Shared:
 
 
 class Note(Command):
-    text: str = Field(min_length=1, max_length=2000, description="Stored as an event.")
+    text: Label = Field(min_length=1, max_length=2000, description="Stored as an event.")
 
 
 class RecordAddition(Command, HandAddition):

@@ -13,6 +13,8 @@ from respd.store.journal import Journal
 
 _ADDITIONS_KEPT = 100
 # Doses this close together make one respirogram.
+# A dose shows in the next sample, which a slow bus can hold up.
+_LATE_POLL_S = 30.0
 _ONE_DOSE_S = 60.0
 
 
@@ -124,7 +126,11 @@ class Vessel:
         found: list[Addition] = []
         for addition in additions:
             latest_s = max([time_s, *(earlier.time_s for earlier in found)])
-            if time_s - 2 * self._poll_s - 1 <= addition.time_s <= latest_s + _ONE_DOSE_S:
+            if (
+                time_s - 2 * self._poll_s - _LATE_POLL_S
+                <= addition.time_s
+                <= latest_s + _ONE_DOSE_S
+            ):
                 found.append(addition)
         return found
 

@@ -136,9 +136,13 @@ def test_decay_from_repeated_doses(respd, tmp_path):
     assert nitrogen["b_per_d"] == pytest.approx(0.11, abs=0.025)
 
 
-def test_doses_that_do_not_match_the_file_are_refused(respd, traces):
-    outcome = respd("assay", "toxicity", traces / "lfs_inhibited.csv", "--dose", "reference")
+def test_doses_that_do_not_match_the_file_are_refused(respd, tmp_path):
+    rows = (f"{t},10,{0.1 * (t in (2400, 6000))}\n" for t in range(0, 9000, 60))
+    (file := tmp_path / "r.csv").write_text("time_s,r_o2_mg_l_h,dose_l\n" + "".join(rows))
+    outcome = respd("assay", "toxicity", file, "--dose", "reference")
     assert (outcome.code, "the doses found are: 2400 s, 6000 s" in outcome.err) == (2, True)
+    outcome = respd("assay", "toxicity", file, "--dose", "reference", "--dose", "referense")
+    assert "did you mean 'reference'" in outcome.err
 
 
 def plateaus(respd, folder, assay, *doses, step_s=10, hole=(0, 0), volume=("--set=volume_l=10",)):

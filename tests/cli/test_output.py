@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-from respd.cli.output import format_record, format_value
+from respd.cli.output import format_record, format_value, print_records
 
 
 @pytest.mark.parametrize(
@@ -40,3 +40,11 @@ def test_a_closed_pipe_ends_the_command_quietly(tmp_path):
     done = subprocess.run(command, stdout=writer, stderr=subprocess.PIPE, check=False)
     os.close(writer)
     assert (done.returncode, done.stderr) == (0, b"")
+
+
+def test_a_figure_does_not_borrow_the_uncertainty_of_one_that_begins_alike(capsys):
+    figures = {"s_b_mg_l": 52.0, "s_b_sd": 3.0, "s_b_used_s": 840.0}
+    record = {"type": "result", "time_s": 0.0, "assay": "a", "quality": "good", "flags": []}
+    print_records([record | figures], {"s_b_mg_l": "mg/L", "s_b_used_s": "s"}, False)
+    shown = capsys.readouterr().out
+    assert (shown.count("±"), "s_b_used" in shown) == (1, True)

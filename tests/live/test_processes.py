@@ -128,7 +128,9 @@ def is_alive(pid):
 @pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGKILL], ids=["ctrl-c", "kill"])
 def test_the_demo_prints_rates_and_leaves_no_process_behind(tmp_path, monkeypatch, ending):
     monkeypatch.setenv("TMPDIR", str(tmp_path))
-    with respd_process("demo", "--speed", 100, output=tmp_path / "demo") as demo:
+    config = minimal_config(tmp_path, free_port(), free_port())
+    own = ["--scenario", config] if ending == signal.SIGINT else []
+    with respd_process("demo", "--speed", 100, *own, output=tmp_path / "demo") as demo:
         wait_until(lambda: re.search(r"r_o2 [\d.]+ ± ", (tmp_path / "demo").read_text()))
         assert re.search(r"send r1 stop --port \d+", (tmp_path / "demo").read_text())
         listed = subprocess.run(
@@ -141,3 +143,4 @@ def test_the_demo_prints_rates_and_leaves_no_process_behind(tmp_path, monkeypatc
     if ending == signal.SIGINT:
         assert (tmp_path / "demo.err").read_text() == ""
         assert not list(tmp_path.glob("respd-demo-*"))
+        assert not (tmp_path / "data").exists()

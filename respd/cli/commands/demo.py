@@ -22,7 +22,7 @@ _PAGE_IS_UP_S = 0.7
 
 def command(
     scenario: Annotated[
-        str, typer.Option(help=f"The example to run: {', '.join(scenario_names())}.")
+        str, typer.Option(help=f"A .toml config, or an example: {', '.join(scenario_names())}.")
     ] = "lss",
     speed: Annotated[
         float, typer.Option(min=0.1, max=100_000, help="Simulated seconds per real second.")
@@ -59,7 +59,7 @@ def _introduction(
     respd, at = _own_command(), f"--port {broker.port}"
     mosquitto, topic = f"-h {broker.host} -p {broker.port}", f"respd/{config.node}/{name}"
     return f"""\
-Simulating the example "{scenario}" at {speed:g} times real time. Ctrl-C stops everything.
+Simulating "{scenario}" at {speed:g} times real time. Ctrl-C stops everything.
 The page is at {page}
 The MQTT broker is at {broker.host}:{broker.port}. From another terminal:
 
