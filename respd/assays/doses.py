@@ -99,7 +99,7 @@ def oxygen_used(response: Response) -> tuple[Figure | None, list[str]]:
         baseline_shifted=is_shifted,
         gap=after.gaps(start_s).any(),
         few_rates=response.rates_in_peak(base) < _ENOUGH_RATES,
-        negative_result=used.value < 0 and (is_shifted or (0 - used).exceeds()),
+        negative_result=used.value < 0 and (flags or is_shifted or (0 - used).exceeds()),
     )
     return used, [*flags, *after.doubts(), *response.inherited]
 
