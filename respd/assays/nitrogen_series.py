@@ -84,6 +84,8 @@ class _Fall(NamedTuple):
 
     rates: list[Figure]
     points: int
+    # Whether the first phase is over by the third point, so that its end cannot be placed.
+    starts_unseen: bool
 
     @property
     def steepest(self) -> Figure:
@@ -136,13 +138,14 @@ def _fall(time_h: Floats, values: Floats) -> _Fall | None:
     time_h, values = _points(time_h, values)
     if len(time_h) < _LEAST_POINTS:
         return None
-    fit, _ = _straight_phases(time_h, values, 1)
+    fit, edges = _straight_phases(time_h, values, 1)
     for phases in (2, 3):
         if len(time_h) >= 3 * phases:
-            richer, _ = _straight_phases(time_h, values, phases)
-            fit = richer if _is_better(richer, fit) else fit
+            richer, bends = _straight_phases(time_h, values, phases)
+            fit, edges = (richer, bends) if _is_better(richer, fit) else (fit, edges)
     rates = fit.figures(np.eye(fit.coefficients.shape[1])[1:])
-    return _Fall([rate.widened(_UNSTRAIGHT * rate.value) for rate in rates], len(time_h))
+    rates = [rate.widened(_UNSTRAIGHT * rate.value) for rate in rates]
+    return _Fall(rates, len(time_h), bool(edges[fit.best, 1] < time_h[2]))
 
 
 def _record(assay: str, units: Mapping[str, str], figures: Figures, flags: Iterable[str]) -> Record:
@@ -154,7 +157,7 @@ def _rate_flags(fall: _Fall) -> list[str]:
     return raised(
         no_activity=rate.value < 2 * rate.sd,
         imprecise=rate.sd > _IMPRECISE * rate.value > 0,
-        few_points=fall.points < _FEW_POINTS,
+        few_points=fall.points < _FEW_POINTS or fall.starts_unseen,
     )
 
 

@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from respd.assays.experiment import Addition, Experiment
 from respd.assays.figure import Figure, figure_fields, measured
 from respd.assays.rate_series import RateSeries
@@ -34,6 +36,7 @@ _RECENT_S, _MOST_RISE = 4 * 3600.0, 1.5
 _ENDOGENOUS_NITRIFICATION = 0.27
 # In the vessel, these are ten times the usual half-saturation concentrations.
 _EXCESS_COD_MG_L, _EXCESS_NITROGEN_MG_L = 50.0, 5.0
+_LEAST_OXYGEN_PER_COD = 0.22
 _BAD = (
     "no_addition",
     "no_rates",
@@ -180,8 +183,13 @@ class Response:
             rest = atu.after.between(atu.addition.time_s + _TOGETHER_S, math.inf)
             if atu.addition is following and rest and atu.thinning:
                 rest = rest.last(rest.span_s / 2)
-                flags = raised(not_endogenous=is_changing(rest))
-                return rest.level() / atu.thinning, [*flags, *atu.inherited]
+                level, (before, _) = rest.level() / atu.thinning, self.endogenous(settings)
+                flags = raised(
+                    not_endogenous=is_changing(rest),
+                    # ATU does not stop the oxidation of nitrite that has built up.
+                    nitrite_left=before and (level - before * (1 + _RESTLESS)).exceeds(),
+                )
+                return level, [*flags, *atu.inherited]
         base, flags = self.endogenous(settings)
         if not base:
             return None, flags
@@ -203,19 +211,27 @@ class Response:
         flags = raised(
             no_response=not responded,
             no_plateau=responded and is_short,
-            small_dose=self._is_small(),
+            small_dose=self._is_small(base),
             gap=self.after.between(-math.inf, plateau.time_s[-1] + 1)
             .gaps(self.addition.time_s)
             .any(),
         )
         return level, [*flags, *plateau.doubts(), *self.inherited]
 
-    def _is_small(self) -> bool:
+    def _is_small(self, base: Figure | None) -> bool:
         contents, share = self.addition.contents, share_of_vessel(self.addition)
-        strength, excess = contents.cod_mg_l, _EXCESS_COD_MG_L
+        strength, excess, oxygen = contents.cod_mg_l, _EXCESS_COD_MG_L, _LEAST_OXYGEN_PER_COD
         if self.addition.label in ("ammonium", "nitrite"):
             strength, excess = contents.nitrogen_mg_l, _EXCESS_NITROGEN_MG_L
-        return share is not None and strength is not None and strength * share < 0.95 * excess
+            oxygen = OXYGEN_PER_NITRITE if self.addition.label == "nitrite" else OXYGEN_PER_AMMONIUM
+        if share is not None and strength is not None:
+            return strength * share < 0.95 * excess
+        if base is None:
+            return False
+        # Of a dose that has been used up, the oxygen tells how large it was.
+        above = self.after.rate - base.value
+        used = float(np.trapezoid(above, self.after.time_s)) / 3600
+        return bool(above[-1] < above.max() / 2 and used < 0.9 * oxygen * excess)
 
 
 def at_rest(experiment: Experiment) -> tuple[RateSeries, float, list[str]]:
@@ -225,9 +241,11 @@ def at_rest(experiment: Experiment) -> tuple[RateSeries, float, list[str]]:
         rest = series.last(_REST_S)
         return rest, 1.0, rest.doubts()
     last = experiment.additions[-1]
+    before, _ = Response.to(last, experiment, series).endogenous(Endogenous())
     series = series.between(last.time_s, math.inf)
     rest = series.last(min(_REST_S, series.span_s / 2))
-    return rest, last.biomass_share, [*rest.doubts(), *last.flags]
+    is_busy = rest and before and (rest.level() - before * _MOST_RISE).exceeds(0.5)
+    return rest, last.biomass_share, [*rest.doubts(), *last.flags, *raised(not_endogenous=is_busy)]
 
 
 def as_total(rates: RateSeries, level: Figure) -> Figure | None:

@@ -187,3 +187,28 @@ def test_toxicity_is_not_made_of_a_missed_peak_or_an_unknown_dilution(respd, tmp
     assert unknown["flags"] == ["volume_unknown"]
     (known,) = plateaus(respd, tmp_path, "toxicity", *doses)
     assert (known["inhibition_pct"], known["quality"]) == (pytest.approx(0, abs=0.5), "good")
+
+
+@pytest.mark.parametrize(
+    ("assay", "doses", "flag"),
+    [
+        # 33 mg/L/h for 15 minutes oxidise 2 mg N/L.
+        ("aur", [("ammonium", 3000, 33, 900)], "small_dose"),
+        ("aur", [("ammonium", 3000, 30, 3000), ("atu", 6000, 4, 1e5)], "nitrite_left"),
+        (
+            "two-step",
+            [("ammonium", 3000, 34.6, 2000), ("chlorate", 5000, 26, 2000), ("atu", 7000, 0, 1)],
+            "nitrite_limited",
+        ),
+        ("fractions", [("sample", 1500, 60, 5000)], "long_peak"),
+        ("biomass", [("sample", 9000, 90, 1e5)], "not_endogenous"),
+    ],
+)
+def test_a_test_that_went_wrong_says_how(respd, tmp_path, assay, doses, flag):
+    assert flag in plateaus(respd, tmp_path, assay, *doses)[0]["flags"]
+
+
+def test_a_first_phase_between_two_samples_is_not_a_good_nur(respd, tmp_path):
+    rows = "".join(f"{t},{30 - min(t, 20) / 3 - max(t - 20, 0) / 30}\n" for t in range(0, 210, 30))
+    (tmp_path / "n.csv").write_text("time_min,nitrate_mg_l\n" + rows)
+    assert "few_points" in respd("assay", "nur", tmp_path / "n.csv", "--json").records()[0]["flags"]

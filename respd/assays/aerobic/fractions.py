@@ -34,6 +34,8 @@ UNITS = {
 }
 _MUCH_TO_COME = 0.1
 _IMPRECISE = 0.15
+# Hydrolysis can be over, unseen, beneath a peak this long.
+_LONG_PEAK_S = 3600.0
 
 
 class _Uptake(NamedTuple):
@@ -107,6 +109,7 @@ class Fractions(AerobicAssay[FractionsSettings]):
                 flags += raised(
                     imprecise=max(ready.sd, (oxygen - ready).sd) > _IMPRECISE * abs(oxygen.value),
                     negative_result=(ready - oxygen).exceeds(),
+                    long_peak=(split.peak_s or 0) > _LONG_PEAK_S and ready.value > oxygen.value / 2,
                 )
             else:
                 flags.append("no_drop")

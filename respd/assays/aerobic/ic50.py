@@ -46,7 +46,8 @@ class Ic50(AerobicAssay[Ic50Settings]):
 
     def _curve(self, series: Sequence[Activity], experiment: Experiment) -> Finding:
         points = self._points(series, experiment.additions)
-        flags = [flag for activity in series for flag in activity.flags]
+        flags = [flag for activity in series if activity.specific for flag in activity.flags]
+        flags += raised(point_dropped=not all(activity.specific for activity in series))
         left = [point.activity for point in points if point.substance_mg_l]
         figures: Figures = {"points": len(left)}
         if len(left) < 2 or min(left) > 1 - _TELLING or max(left) < _TELLING:

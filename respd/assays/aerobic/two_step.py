@@ -32,6 +32,7 @@ UNITS = {
     **with_sd("r_noo", "mg_l_h", "mg/L/h"),
     **with_sd("r_heterotrophs", "mg_l_h", "mg/L/h"),
 }
+_STEADY, _KEEPING_UP = 0.1, 0.85
 
 
 class TwoStep(AerobicAssay[TwoStepSettings]):
@@ -77,6 +78,12 @@ class TwoStep(AerobicAssay[TwoStepSettings]):
         )
         ammonium = aoo / (OXYGEN_PER_AMMONIUM - settings.y_aoo)
         nitrite = noo / (OXYGEN_PER_NITRITE - settings.y_noo)
+        is_fed = any(a.label == "nitrite" and a.time_s < time_s for a in experiment.additions)
+        flags += raised(
+            not_steady=(first_only - before_atu - aoo * _STEADY).exceeds(),
+            # They then oxidise all that they are given, and could do more.
+            nitrite_limited=not is_fed and nitrite.value > _KEEPING_UP * ammonium.value,
+        )
         share, rest_sd = chlorate.biomass_share, final.typical("r_endo_sd") or 0.0
         figures: Figures = {
             "ammonium_oxidation_mg_l_h": ammonium,
