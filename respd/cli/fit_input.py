@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
+import numpy as np
 import typer
 
 from respd.cli.output import Notes
@@ -118,7 +119,12 @@ def read_experiments(
         dilution = experiment.dilution
         if settings.dose_l and settings.volume_l and not dilution:
             dilution = settings.dose_l / (settings.volume_l + (number + 1) * settings.dose_l)
-        experiments[number] = replace(experiment, name=name, dilution=dilution)
+        warmth = trace.columns.get("temperature_c", np.zeros(0))
+        warmth = warmth[~np.isnan(warmth)]
+        temperature_c = float(warmth.mean()) if warmth.size else None
+        experiments[number] = replace(
+            experiment, name=name, dilution=dilution, temperature_c=temperature_c
+        )
     return experiments
 
 

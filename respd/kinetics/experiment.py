@@ -35,6 +35,7 @@ class Experiment:
     dosed_by_s: float | None = None
     # The sample's share of the vessel's contents.
     dilution: float | None = None
+    temperature_c: float | None = None
     # What the probe showed as the dose came.
     do_before_mg_l: float | None = None
     # kLa per hour as measured otherwise, and its standard uncertainty.

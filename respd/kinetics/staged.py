@@ -22,6 +22,7 @@ _NITRIFIERS = ("y_a", "mu_a", "k_nh")
 _FILTERABLE = ("s_total", "s_1", "s_2", "x_r0", "s_nh0", "s_nd0", "x_nd0")
 # The stated ammonium only has to tell its shoulder from that of the acetate.
 _AMMONIUM_LEEWAY = 1.3
+_SAME_TEMPERATURE_C = 0.5
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,7 @@ def characterize(
     ammonium_mg_l: float | None,
     wastewaters: Mapping[str, Wastewater],
     fixed: Mapping[str, float],
-    sludge_share: float = 1.0,
+    sludge_share: float | None = None,
 ) -> Iterator[Record]:
     """A record for each stage, and for `raw` less `filtered` if there are both."""
     known = [*models("spanjers").parameters, *RESERVED]
@@ -52,7 +53,7 @@ def characterize(
     if first["quality"] == "bad":
         return
     nitrifiers = calibration.carry(_NITRIFIERS)
-    nitrifiers_mg_l = sludge_share * float(calibration.values[calibration.problem.place("x_a0")])
+    nitrifiers_mg_l = float(calibration.values[calibration.problem.place("x_a0")])
 
     def stage(
         names: Sequence[str], experiment: Experiment, earlier: Sequence[Carried]
@@ -60,7 +61,8 @@ def characterize(
         candidates = [models(name) for name in names]
         usable = {name for model in candidates for name in (*model.parameters, *RESERVED)}
         held = {label: value for own in earlier for label, value in own.values.items()}
-        choices = Choices({**fixed, **held, "x_a0": nitrifiers_mg_l}).within(usable)
+        share = sludge_share or (1 - (experiment.dilution or 0)) / (1 - (ammonium.dilution or 0))
+        choices = Choices({**fixed, **held, "x_a0": share * nitrifiers_mg_l}).within(usable)
         return select(candidates, [experiment], choices, carried=earlier)
 
     found: dict[str, list[Selection]] = {}
@@ -76,9 +78,21 @@ def characterize(
             steps = {f"{name}_carbon": carbon, f"{name}_nitrogen": nitrogen}
         found[name] = list(steps.values())
         for label, selection in steps.items():
-            yield {"stage": label, **selection.record()}
+            record = {"stage": label, **selection.record()}
+            if wastewater.inhibited is None and _lacks_ammonium(selection.chosen):
+                message = (
+                    "no ammonium was found, so nitrification may have passed for carbon: "
+                    "check the temperature and sludge_share, or add a run with an inhibitor"
+                )
+                record = with_warning(record, "no_nitrification", message)
+            yield _checked_for_warmth(record, [ammonium, wastewater.plain])
     if found.keys() >= {"raw", "filtered"}:
         yield _particulate(found["raw"], found["filtered"])
+
+
+def _lacks_ammonium(found: Fit) -> bool:
+    ammonium = found.parameters()["s_nh0"]
+    return bool({"undetermined", "at_bound"} & set(ammonium.flags))
 
 
 def difference(plain: Experiment, inhibited: Experiment) -> Experiment:
@@ -146,7 +160,16 @@ def decay_coefficients(
         record = with_warning(record, "undetermined", message)
     if (quality := worst(own["quality"] for own in records)) != "good":
         record = with_warning(record, "doubtful_stage", "it rests on a fit with warnings")
-    yield record | {"quality": worst([quality, record["quality"]])}
+    record |= {"quality": worst([quality, record["quality"]])}
+    yield _checked_for_warmth(record, experiments)
+
+
+def _checked_for_warmth(record: Record, experiments: Sequence[Experiment]) -> Record:
+    known = [own.temperature_c for own in experiments if own.temperature_c is not None]
+    if known and (spread_c := max(known) - min(known)) > _SAME_TEMPERATURE_C:
+        message = f"the runs are {spread_c:.1f} °C apart, and their rates are compared as they are"
+        return with_warning(record, "temperature_differs", message)
+    return record
 
 
 def _decline(rates: Sequence[Estimate], days: Sequence[float]) -> Estimate:

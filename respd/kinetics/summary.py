@@ -14,6 +14,7 @@ _BAD = ("poor_fit", "no_response")
 _STRONG_CORRELATION = 0.95
 # Of the highest exogenous rate: more than this at the end, and substrate was left.
 _UNFINISHED = 0.05
+_ABOVE_DECAY = 2.0
 LIMITING_DO_MG_L = 2.0
 
 
@@ -137,10 +138,16 @@ def is_unfinished(fit: Fit, number: int) -> bool:
     values = {name: float(fit.values[i]) for name, i in fit.problem.places[number].items()}
     # Half as long again as the readings, which end at the place 40.
     time_d = np.linspace(0, 1.5 * (experiment.time_s[-1] - experiment.dose_s), 61) / DAY_S
+    later_d = time_d[-1] + np.array([1.0, 2.0]) if model.endogenous else []
     try:
-        rate = Uptake(model)(values, (), time_d, False)[0]
+        rate, later = np.split(Uptake(model)(values, (), np.r_[time_d, later_d], False)[0], [61])
     except UnsolvableError:
         return False
+    # A plateau is as level as decay, which is therefore carried back from the days after.
+    if len(later) and later[1] > 0:
+        back_d = later_d[0] - time_d[40]
+        if rate[40] > _ABOVE_DECAY * later[0] * max(later[0] / later[1], 1.0) ** back_d:
+            return True
     if model.endogenous and rate[-1] > 1.05 * rate[40]:
         return True
     left = np.ptp(rate[40:]) if model.endogenous else rate[40]

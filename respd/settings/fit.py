@@ -24,11 +24,12 @@ class StagedSettings(FitFileSettings):
         description="Ammonium-N in the vessel after the calibration dose. With it Y_A is "
         "estimated, and without it assumed.",
     )
-    sludge_share: float = Field(
-        1.0,
+    sludge_share: float | None = Field(
+        None,
         gt=0,
         le=20,
-        description="Sludge concentration in the wastewater runs over that in the ammonium run.",
+        description="Sludge concentration in the wastewater runs over that in the ammonium run. "
+        "By default it follows from the doses' volumes.",
     )
 
 

@@ -106,6 +106,8 @@ def test_spanjers_tables_select_two_substrates_and_return_the_ammonium(respd, wr
     rate = truth.spanjers_rate(truth.SPANJERS_RAW, truth.SPANJERS_DILUTION, TIME_S)
     files = ["--ammonium", ammonium, "--raw", write("raw.csv", TIME_S, 9 + rate, 0.2)]
     settings = ["--set=volume_l=1.5", "--set=dose_l=0.07", "--set=ammonium_mg_l=2.364"]
+    # The tables give the nitrifiers' rate in the mixture, for both runs alike.
+    settings.append("--set=sludge_share=1")
     first, raw = respd("kinetics", "wastewater", *files, *settings, "--json").records()
     assert values(first)["y_a"] == pytest.approx(0.36, abs=0.06)
     assert raw["model"] == "spanjers_ss1_ss2_n"
@@ -132,6 +134,7 @@ def test_the_difference_method_finds_organic_nitrogen_and_what_a_filter_holds_ba
         arguments += [f"--{name}", write(f"{name}.csv", time_s, 9 + plain, 0.1)]
         arguments += [f"--{name}-atu", write(f"{name}_atu.csv", time_s, 8 + inhibited, 0.1)]
     settings = ["--set=volume_l=0.9", "--set=dose_l=0.1", *fixes(y_a=0.36, x_nd0=0)]
+    settings.append("--set=sludge_share=1")
     stages = {
         r["stage"]: r
         for r in respd("kinetics", "wastewater", *arguments, *settings, "--json").records()
@@ -154,6 +157,19 @@ def test_decay_coefficients_from_the_falling_rates(respd, write):
     record = respd("kinetics", "decay", *arguments).records()[-1]
     assert values(record) == pytest.approx({"b_h": 0.04, "b_a": 0.11}, rel=0.1)
     assert "few_days" in record["flags"]
+
+
+def test_runs_at_different_temperatures_and_a_test_too_short_to_end_are_flagged(respd, tmp_path):
+    table = ((0.6, 0.2, 0.33 * 19.1), (0, 1, 0), (0.23, 0.43, 4.21 * 2.07))
+    arguments, rates = ["--ammonium-mg-l=2.07", "--json"], 9 + truth.spanjers_rate(table, 1, TIME_S)
+    for day in (0, 3):
+        rows = "".join(f"{t},{r},{20 + day}\n" for t, r in zip(TIME_S, rates, strict=True))
+        (tmp_path / f"{day}.csv").write_text("time_s,r_o2_mg_l_h,temperature_c\n" + rows)
+        arguments += [tmp_path / f"{day}.csv", f"--day={day}"]
+    assert "temperature_differs" in respd("kinetics", "decay", *arguments).records()[-1]["flags"]
+    design = ["--model=insel", "--target=k_h", "--set=duration_s=900", "--json"]
+    (plan,) = respd("kinetics", "design", *design).records()
+    assert "incomplete" in plan["candidates"][-1]["flags"]
 
 
 def test_models_are_listed_and_a_design_is_printed(respd):
