@@ -1,6 +1,7 @@
 """One run of the demo: an example config, moved to free ports."""
 
 import asyncio
+import math
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import AsyncExitStack, contextmanager
@@ -41,6 +42,19 @@ def load_scenario(name: str) -> Iterator[Config]:
         yield replace(config, data_dir=Path(data_dir))
 
 
+class _PlantTime:
+    """It stands until the daemon is up, which on a fast clock takes hours of a bottle's gas."""
+
+    def __init__(self, clock: Clock) -> None:
+        self._clock, self._started_s = clock, math.inf
+
+    def start(self) -> None:
+        self._started_s = min(self._started_s, self._clock.elapsed())
+
+    def __call__(self) -> float:
+        return max(0.0, self._clock.elapsed() - self._started_s)
+
+
 async def run_demo(
     scenario: Config,
     speed: float,
@@ -57,7 +71,8 @@ async def run_demo(
 
         clock = Clock(speed)
         config = _moved(scenario, folder, broker, speed)
-        places = await stack.enter_async_context(simulate(config, clock))
+        plant_time = _PlantTime(clock)
+        places = await stack.enter_async_context(simulate(config, clock, plant_time))
         buses = {name: bus.model_copy(update=places[name]) for name, bus in config.buses.items()}
         config = replace(config, buses=buses)
         on_ready(broker)
@@ -68,7 +83,11 @@ async def run_demo(
             await run_daemon(config, stop, clock)
             await wait_for_event(gone, 1.0)
 
-        await race(daemon(), _relay(operator, on_message, gone), _stop_after(duration_s, stop))
+        def hear(message: Message) -> None:
+            plant_time.start()
+            on_message(message)
+
+        await race(daemon(), _relay(operator, hear, gone), _stop_after(duration_s, stop))
 
 
 def _moved(config: Config, folder: Path, broker: MqttSettings, speed: float) -> Config:

@@ -42,10 +42,12 @@ def build_rig(config: Config, elapsed_s: Callable[[], float], speed: float = 1.0
 
 
 @asynccontextmanager
-async def simulate(config: Config, clock: Clock) -> AsyncIterator[Mapping[str, Mapping[str, Any]]]:
+async def simulate(
+    config: Config, clock: Clock, elapsed_s: Callable[[], float] | None = None
+) -> AsyncIterator[Mapping[str, Mapping[str, Any]]]:
     """Serve every bus, and yield for each the settings that say where."""
     try:
-        async with build_rig(config, clock.elapsed, clock.speed).serve() as places:
+        async with build_rig(config, elapsed_s or clock.elapsed, clock.speed).serve() as places:
             yield places
     except SimulationError as error:
         raise InputError(str(error)) from None
