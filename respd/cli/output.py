@@ -209,6 +209,9 @@ def _width(column: Sequence[str]) -> int:
 
 def report_rows(records: Sequence[Fields], units: Units) -> list[list[str]]:
     """For a report: a row for each record, or a column for each if they are few."""
+    if records[0].get("type") == "event":
+        rows = ([_when(r), r.get("alarm") or r["event"], r["message"]] for r in records)
+        return [["time", "event", "message"], *rows]
     columns = [["time", *map(_when, records)]]
     figures = _quantities(records, units)
     for key in dict.fromkeys(key for record in records for key in record):
@@ -224,5 +227,6 @@ def report_rows(records: Sequence[Fields], units: Units) -> list[list[str]]:
             cells = (format_value(record.get(name), _sd(record, name)) for record in records)
             unit = _unit(units, name) if name in units else ""
             columns.append([f"{_label(records[0], name)}, {unit}" if unit else name, *cells])
-    is_few = len(records) <= _FEW and records[0].get("type") != "event"
-    return columns if is_few else [list(row) for row in zip(*columns, strict=True)]
+    if len(records) <= _FEW:
+        return columns
+    return [list(row) for row in zip(*columns, strict=True)]

@@ -102,8 +102,9 @@ def _draw_panel(axes: Any, panel: Panel, marks: Sequence[float]) -> None:
                 axes.fill_between(x, y - reach, y + reach, color=colour, alpha=0.2, lw=0)
             else:
                 axes.vlines(x, y - reach, y + reach, color=colour, lw=1)
-    for mark in marks:
-        axes.axvline(mark, color="C4", lw=0.8, ls="--")
+    for number, mark in enumerate(marks):
+        is_named = not (number or panel.is_residual)
+        axes.axvline(mark, color="C4", lw=0.8, ls="--", label="dose" * is_named)
     if panel.is_residual:
         axes.axhline(0, color="0.3", lw=0.6)
     axes.set_ylabel(panel.y_label)

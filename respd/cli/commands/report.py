@@ -20,6 +20,7 @@ from respd.store.history import read_samples
 from respd.store.reading import Selection, open_archive
 
 _MOST_RATES = 5000
+_GAP_STEPS = 6
 _DOSES = ("dose_started", "dose_intended", "added_by_hand")
 
 
@@ -28,11 +29,14 @@ def command(
     name: Annotated[
         str | None, typer.Option("--respirometer", help="Needed if there are several.")
     ] = None,
-    number: Annotated[int | None, typer.Option("--run", help="By default the latest.")] = None,
+    number: Annotated[str, typer.Option("--run", metavar="N|last", help="Which run.")] = "last",
     report: Annotated[
         Path | None, typer.Option("--report", metavar="FILE", help="By default NAME-runN.html.")
     ] = None,
-    plot: reporting.PlotOption = None,
+    plot: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="A .png or .svg; without --report, only that."),
+    ] = None,
 ) -> None:
     """Write a report of a stored run, while the daemon runs or not."""
     config = load_config(path)
@@ -40,9 +44,9 @@ def command(
         raise InputError(f"--respirometer: {suggest('', config.respirometers)}")
     name = name or next(iter(config.respirometers))
     with open_archive(config.data_dir) as archive:
-        runs = {run.number: run for run in archive.runs(name)}
-        if (run := runs.get(max(runs, default=0) if number is None else number)) is None:
-            stored = ", ".join(map(str, runs)) or "none"
+        runs = {str(run.number): run for run in archive.runs(name)}
+        if (run := runs.get(next(reversed(runs), "") if number == "last" else number)) is None:
+            stored = ", ".join(runs) or "none"
             raise InputError(f"there is no such run of {name}; its stored runs are: {stored}")
         report = report or (None if plot else Path(f"{name}-run{run.number}.html"))
         title, selection = f"{config.node}/{name}, run {run.number}", Selection(run.number)
@@ -72,8 +76,8 @@ def command(
             doses_s = [record["time_s"] for record in others if record.get("event") in _DOSES]
             trace = _trace(samples, run.start_s)
             reporting.show_figure(lambda: trace_figure(title, trace, rates, doses_s))
-            reporting.show_settings(run.settings)
             reporting.show_records([*others, *rates], archive.units(name))
+            reporting.show_settings(run.settings)
     for written in filter(None, (report, plot)):
         print_line(str(written))
 
@@ -94,4 +98,9 @@ def _trace(samples: list[Record], start_s: float) -> Trace | None:
         return None
     names = [name for name, value in samples[-1].items() if not isinstance(value, str | list)]
     columns = {name: np.array([sample.get(name) for sample in samples], float) for name in names}
+    # A line must not bridge a time without samples.
+    steps = np.diff(times := columns["clock_s"])
+    gaps = np.flatnonzero(steps > _GAP_STEPS * (np.median(steps) if steps.size else 0))
+    columns = {name: np.insert(own, gaps + 1, np.nan) for name, own in columns.items()}
+    columns["clock_s"] = np.insert(times, gaps + 1, times[gaps] + 1e-3)
     return Trace(columns.pop("clock_s") - start_s, columns)

@@ -14,7 +14,7 @@ const CHARTS = [
   { title: "kLa, 1/h", of: "rates", field: "kla_per_h", ink: "violet" },
   { title: "S*, mg/L", of: "rates", field: "s_star_mg_l", ink: "blue" },
   { title: "Volume, L", of: "samples", field: "vessel_l", ink: "blue" },
-  { title: "Output or advice", of: "samples", field: "advice", ink: "blue", wide: true },
+  { title: "Output or advice", of: "samples", field: "advice", label: "decided", ink: "blue", wide: true },
 ];
 
 function timeLabels(plot, seconds, _, __, step) {
@@ -61,7 +61,7 @@ class Chart {
     const axis = { stroke: colour("muted"), grid: { stroke: colour("line"), width: 1 }, ticks: { show: false } };
     const value = (_, v) => (v == null ? "–" : Number(v.toPrecision(4)));
     const edge = { width: 0, points: { show: false }, value, label: "" };
-    const series = [{}, { label: isRate ? "estimate" : "measured", stroke: ink, width: isRate ? 2 : 1.25, value, points: { size: 6, fill: ink } }];
+    const series = [{}, { label: spec.label ?? (isRate ? "estimate" : "measured"), stroke: ink, width: isRate ? 2 : 1.25, value, points: { size: 6, fill: ink } }];
     if (isRate) series.push({ ...edge, label: "+2 sd" }, { ...edge, label: "−2 sd" },
       { label: "flagged", stroke: colour("amber"), paths: () => null, value, points: { show: true, size: 5, fill: colour("amber") } });
     if (spec.hasFit) series.push({ label: "fit", stroke: colour("amber"), width: 2, value, points: { show: false } });

@@ -49,7 +49,7 @@ async function send(name, command) {
   toast(reply.ok ? `${words(command.cmd)}: ${reply.warning ?? "accepted"}` : `Refused: ${reply.message}`);
   if (response.status !== 401) return;
   sessionStorage.removeItem("token");
-  const entered = await ask("Commands need the token", [["token", "password"]]);
+  const entered = await ask("Commands need the token, by default in web.token in the data folder", [["token", "password"]]);
   if (!entered) return;
   sessionStorage.setItem("token", entered.token.trim().replace(/[^ -~]/g, "?"));
   await send(name, command);

@@ -3,7 +3,9 @@ import { age, byId, el, fill } from "./dom.js";
 import * as panels from "./panels.js";
 
 const SPANS = { "15 min": 900, "1 h": 3600, "6 h": 21600, "1 d": 86400, "1 wk": 604800, "30 d": 2592000 };
-const view = { span: 3600, zoom: null, drawn: "", drawnAt: 0 };
+// A bottle gives a few figures a day.
+const SLOW = ["volumetric", "manometric"];
+const view = { unit: null, span: 3600, zoom: null, drawn: "", drawnAt: 0 };
 let snapshot, heardAt = Date.now(), isDrawing = false;
 
 const charts = makeCharts(byId("charts"), (...zoom) => change({ zoom }));
@@ -22,7 +24,7 @@ function chosen() {
 
 async function draw(name) {
   const wanted = JSON.stringify([name, view.span, view.zoom]);
-  const isDue = !view.zoom && Date.now() - view.drawnAt > Math.min(30000, Math.max(900, view.span / 4));
+  const isDue = !view.zoom && Date.now() - view.drawnAt > Math.min(10000, Math.max(900, view.span / 4));
   if (isDrawing || (wanted === view.drawn && !isDue)) return;
   const range = view.zoom ?? [snapshot.clock_s - view.span, snapshot.clock_s + 1];
   isDrawing = true;
@@ -45,6 +47,15 @@ async function draw(name) {
   }
 }
 
+// What is drawn belongs to another unit, and must not pass for this one's.
+function turnTo(name) {
+  const about = panels.described(snapshot.meta, name), isSlow = about.assay || SLOW.includes(about.principle);
+  Object.assign(view, { unit: name, drawn: "", span: SPANS[isSlow ? "30 d" : "1 h"] });
+  charts.forEach((chart) => chart.show({ samples: [], rates: [], others: [] }, [0, 1], 0));
+  fill("results", []);
+  fill("events", []);
+}
+
 function render() {
   if (!snapshot) return;
   const name = chosen(), unit = snapshot.units[name];
@@ -54,6 +65,7 @@ function render() {
   fill("overview", Object.keys(snapshot.units).map((each) => panels.card(snapshot, each, each === name)));
   byId("detail").hidden = !unit;
   if (!unit) return;
+  if (name !== view.unit) turnTo(name);
   fill("alarms", panels.alarms(name, unit));
   fill("program", panels.program(name, unit));
   fill("controls", panels.controls(name, unit, panels.described(snapshot.meta, name)));

@@ -24,8 +24,8 @@ export function card(snapshot, name, isChosen) {
   const headline = rate
     ? [figure(rate[field], sdOf(rate, field)), " ", el("small", {}, about.fields[field] ?? "")]
     : "advice" in state
-      ? [figure(state.advice), " ", el("small", {}, state.output == null ? "advised" : "output")]
-      : [el("small", {}, about.assay ? `${about.members.length} bottles` : "no rate yet")];
+      ? [figure(state.advice), " ", el("small", {}, state.output != null ? "output" : state.mode === "advisory" ? "advised" : "wanted, but not set")]
+      : [el("small", {}, about.assay ? `${about.members.length} bottles` : "waiting for a rate")];
   return el("a", { href: `#${name}`, className: `card ${isChosen ? "chosen" : ""} ${isOld ? "stale" : ""}` },
     el("div", { className: "row" },
       el("span", {}, el("b", {}, name), " ", el("span", { className: "muted" }, (about.principle ?? about.assay ?? "loop").toUpperCase())),
@@ -33,6 +33,8 @@ export function card(snapshot, name, isChosen) {
     el("div", { className: "figure" }, headline),
     el("div", { className: "row muted" },
       rate && el("span", {}, el("span", { className: rate.quality, title: rate.flags.join(", ") }, rate.quality), `, ${age(snapshot.clock_s - rate.clock_s)} ago`),
+      "advice" in state && el("span", {}, state.mode, state.setpoint != null && `, set point ${state.setpoint}`),
+      state.dose && tag(`${state.dose.pump} is pumping ${Number(state.dose.asked_ml.toPrecision(4))} mL`, "uncertain"),
       is_stale ? tag("readings are stale", "bad") : sample?.do_mg_l != null && `DO ${sample.do_mg_l.toFixed(2)} mg/L`,
       alarms.map((alarm) => tag(words(alarm.name), alarm.acknowledged ? "uncertain" : "bad"))));
 }
@@ -100,6 +102,6 @@ export function results(records, units = {}) {
 
 export function events(records) {
   const items = records.filter((record) => record.type === "event").map((record) =>
-    el("li", {}, when(record), el("b", { className: record.event === "alarm_raised" ? "bad" : "" }, words(record.alarm ?? record.event)), ` ${record.message}`));
+    el("li", {}, when(record), el("b", { className: record.event === "alarm_raised" ? "bad" : "" }, words(record.alarm ?? record.event)), ` ${record.alarm ? record.message.replace(`${record.alarm} `, "") : record.message}`));
   return items.length ? items : el("li", { className: "muted" }, "None in this time");
 }
