@@ -129,6 +129,7 @@ class Dosing:
         verb = "add" if pump.direction == "in" else "draw off"
         message = f"{command.pump} is about to {verb} {command.volume_ml:g} mL"
         self._reporter.report([event(self._clock.now(), "dose_intended", message, **told)])
+        self._reporter.show(dose={"pump": command.pump, "asked_ml": command.volume_ml})
         self._order = order
         self._idle.clear()
         self._ordered.set()
@@ -241,6 +242,7 @@ class Dosing:
         }
         self._reporter.report([Finding("result", now_s, fields)])
         self._journal.set_state(self._key, None)
+        self._reporter.show(dose=None)
         outcomes = self._journal.state.get(self._outcomes_key, [])[1 - _DOSES_KEPT :]
         latest = [intent["command_id"], verdict["outcome"], outcome.trouble]
         self._journal.set_state(self._outcomes_key, [*outcomes, latest])

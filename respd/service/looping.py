@@ -230,6 +230,11 @@ class Looping:
         self._save("manual_changed", f"the output goes to {command.value:g}")
 
     async def _set_setpoint(self, command: SetValue) -> None:
+        low, high = self._settings.setpoint_min, self._settings.setpoint_max
+        if low is not None and command.value < low:
+            raise CommandError("invalid", f"value: setpoint_min is {low:g}")
+        if high is not None and command.value > high:
+            raise CommandError("invalid", f"value: setpoint_max is {high:g}")
         self._loop.setpoint = command.value
         self._save("setpoint_changed", f"the set point is {command.value:g}")
 

@@ -6,7 +6,7 @@ from typing import Any
 from respd.assays.experiment import Addition
 from respd.config import Respirometer
 from respd.control.level import Level
-from respd.records import Finding, Report, with_doubts
+from respd.records import Finding, Record, Report, with_doubts
 from respd.service.reporter import Reporter
 from respd.settings.contents import Contents
 from respd.store.journal import Journal
@@ -143,6 +143,8 @@ class Vessel:
         doubts = [flag for addition in behind for flag in addition.flags]
         doubts += ["merged_doses"] * (len(labels) > 1)
         fields = {**report.fields, "label": "+".join(labels) or None}
+        if {"dose_exceeded", "dose_partial"} & set(doubts):
+            fields |= _as_delivered(fields, [addition.volume_l for addition in behind])
         return replace(report, fields=with_doubts(fields, doubts))
 
     def _save(self) -> None:
@@ -163,3 +165,14 @@ class Vessel:
                 volume_range_l=[round(level.least_l, 6), round(level.most_l, 6)],
                 biomass_share=round(level.biomass_share, 6),
             )
+
+
+def _as_delivered(result: Record, volumes_l: list[float | None]) -> Record:
+    """The estimator was told the volume asked for, before the pump had given another."""
+    asked_l, held_l = result.get("dose_l"), result.get("volume_l")
+    if not (asked_l and held_l and all(volumes_l)):
+        return {}
+    dose_l = sum(filter(None, volumes_l))
+    factor = (held_l + dose_l) / dose_l * asked_l / (held_l + asked_l)
+    in_sample = [key for key in ("bod_st_sample_mg_l", "bod_st_sample_sd") if result.get(key)]
+    return {"dose_l": dose_l, **{key: result[key] * factor for key in in_sample}}

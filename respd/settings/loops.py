@@ -120,6 +120,8 @@ class LoopSettings(Settings):
     mode: Mode = Field("advisory", description="Until a command changes it.")
     every_s: float = Field(10.0, ge=0.1, le=86400, description="Time between steps.")
     setpoint: float | None = Field(None, description="The term `setpoint`, likewise.")
+    setpoint_min: float | None = Field(None, description="The lowest that a command may give it;")
+    setpoint_max: float | None = Field(None, description="and the highest.")
     min: float = Field(description="The output's lowest value.")
     max: float = Field(description="Its highest.")
     slew_per_s: float | None = Field(None, gt=0, description="Its fastest change.")

@@ -47,6 +47,7 @@ def test_advice_takeover_fallback_and_return(tmp_path):
                 None,
                 True,
             )
+            assert (await bench.command("aeration", "set_setpoint", value=-5))["error"] == "invalid"
             await bench.command("aeration", "set_mode", mode="automatic")
             await asyncio.sleep(1)
             assert plant.written["kla"] == pytest.approx(100, abs=2)

@@ -294,3 +294,19 @@ def test_slips_of_the_hand_are_refused_and_a_failed_clean_up_leaves_an_alarm(tmp
         assert "1 of its steps failed" in rig.alarms["program_stopped"]["message"]
 
     on_rig(tmp_path, script, p={"steps": [wait(1)], "cleanup": [never]})
+
+
+def test_bodst_is_of_the_volume_that_came(tmp_path):
+    async def script(rig):
+        await rig.must("run_program", program="p")
+        await rig.until(lambda: rig.state.get("dose"), 3000)
+        await asyncio.sleep(10)
+        await rig.must("skip_step")
+        await rig.finished(9000)
+        (result,) = rig.named("bod_st")
+        assert "dose_partial" in result["flags"]
+        assert result["dose_l"] == pytest.approx(rig.pumped_ml("sample") / 1000, rel=0.02)
+        assert result["bod_st_sample_mg_l"] == pytest.approx(0.33 * 2000, rel=0.05)
+
+    rest = {"do": "wait", "until": "endogenous", "timeout_s": 7200}
+    on_rig(tmp_path, script, p=[{"do": "measure_kla"}, dose(250), rest, wait(60)])

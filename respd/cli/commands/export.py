@@ -238,8 +238,15 @@ def _standard_output() -> Iterator[IO[str]]:
 def _advise_on_analysis(export: Export, out: Path | None, note: Notes) -> None:
     runs = {name: runs for name in export.names if (runs := export.runs(name))}
     if len(runs) != 1:
-        note("for respd analyze, export one respirometer at a time, with --respirometer")
+        if runs:
+            note("for respd analyze, export one respirometer at a time, with --respirometer")
         return
+    results = export.archive.records(list(runs), "result", export.selection)
+    if count := sum(r.get("assay") == "dose" and r["outcome"] != "delivered" for r in results):
+        note(
+            f"dose_l is the volume asked for, and {count} of the doses did not go as asked: "
+            "correct it from --what results before you analyse"
+        )
     ((first, *later),) = runs.values()
     if any(run.reconfigured or run.settings != first.settings for run in (first, *later)):
         note("the settings changed along the way: see booted and setting_changed in --what events")

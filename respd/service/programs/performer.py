@@ -19,7 +19,8 @@ from respd.settings.programs import Action, AskStep, Program, Step
 from respd.tasks import cancel
 
 STOPPED_ALARM = "program_stopped"
-_ADVICE = "See to the cause. Then send resume_program, skip_step, abort_program or run_program."
+_ADVICE = "See to the cause. Then send resume_program, skip_step or abort_program."
+_ENDED_ADVICE = "See to the cause, and check the vessel. The next run_program ends this alarm."
 _FAILING_ADVICE = "See to the cause. The program goes on, and this ends once the step succeeds."
 
 log = structlog.get_logger()
@@ -292,7 +293,8 @@ class Performer:
 
     def alarm(self, message: str) -> None:
         if self._kind == "program":
-            alarm = Alarm(self._shared.clock.now(), STOPPED_ALARM, bool(message), message, _ADVICE)
+            advice = _ADVICE if self.progress and self.progress.is_paused else _ENDED_ADVICE
+            alarm = Alarm(self._shared.clock.now(), STOPPED_ALARM, bool(message), message, advice)
             self._station.reporter.report([alarm], latch=True)
 
     def _changed(self) -> None:
