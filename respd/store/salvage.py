@@ -3,7 +3,7 @@
 import json
 import sqlite3
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
@@ -56,17 +56,16 @@ def _around_damage(
 ) -> Iterator[tuple[Any, ...] | None]:
     """The rows in the order of the key at `place`, with `None` for each stretch that is lost."""
 
-    def can_read(after: float) -> bool:
+    def following(after: float) -> list[tuple[Any, ...]] | None:
         with suppress(sqlite3.DatabaseError):
-            old.execute(query, (*values, after)).fetchone()
-            return True
-        return False
+            return old.execute(f"{query} LIMIT 1", (*values, after)).fetchall()
+        return None
 
     after = 0.0
     while True:
         try:
             for row in old.execute(query, (*values, after)):
-                if isinstance(row[place], int | float) and _is_sound(row):
+                if _is_sound(row, place):
                     after = row[place]
                     yield row
                 else:
@@ -76,20 +75,33 @@ def _around_damage(
             # Text that is no longer UTF-8 fails with no code of SQLite's.
             if not is_damage(error) and getattr(error, "sqlite_errorcode", None):
                 raise
+        # A cursor reads a row ahead, so the last one before the damage has not come yet.
+        for row in following(after) or ():
+            if _is_sound(row, place):
+                after = row[place]
+                yield row
         yield None
-        # Ever longer leaps get past the damage, and halving then finds where it ends.
-        short, long = 0.0, 1.0
-        while not can_read(after + long):
-            if long > _FARTHEST_LEAP:
-                return
-            short, long = long, 2 * long
-        while long - short > 1:
-            middle = (short + long) / 2
-            short, long = (short, middle) if can_read(after + middle) else (middle, long)
-        after += long
+        if (leap := _leap(after, lambda key: following(key) is not None)) is None:
+            return
+        after += leap
 
 
-def _is_sound(row: tuple[Any, ...]) -> bool:
+def _leap(after: float, can_read: Callable[[float], bool]) -> float | None:
+    """Ever longer leaps get past the damage, and halving then finds where it ends."""
+    short, long = 0.0, 1.0
+    while not can_read(after + long):
+        if long > _FARTHEST_LEAP:
+            return None
+        short, long = long, 2 * long
+    while long - short > 1:
+        middle = (short + long) / 2
+        short, long = (short, middle) if can_read(after + middle) else (middle, long)
+    return long
+
+
+def _is_sound(row: tuple[Any, ...], place: int | None = None) -> bool:
+    if place is not None and not isinstance(row[place], int | float):
+        return False
     try:
         json.loads(row[-1])
     except (ValueError, TypeError):
