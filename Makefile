@@ -40,8 +40,7 @@ $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit("respd needs Python 3.11 or later: make PYTHON=python3.11" if sys.version_info < (3, 11) else 0)'
 	$(PYTHON) -m venv $(VENV)
 
-# Compiling all of scipy would double the wait for a demo that uses little of it.
-$(VENV)/.has-demo: PIP_OPTIONS := --no-compile
+# Compiling all of scipy would double the wait, and little of it is used.
 $(VENV)/.has-%: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --disable-pip-version-check $(PIP_OPTIONS) --editable '.[$*]'
+	$(BIN)/pip install --quiet --disable-pip-version-check --no-compile --editable '.[$*]'
 	@touch $@
