@@ -162,7 +162,7 @@ class Response:
             if restless:
                 level = level.widened(float(self.before.rate.max() - self.before.rate.min()))
             # The plateau of an earlier dose is as level as rest.
-            if self.earlier_rest and (level - self.earlier_rest * _MOST_RISE).exceeds(0.5):
+            if self.earlier_rest and _is_above_rest(level, self.earlier_rest):
                 level, restless = level.widened(level.value - self.earlier_rest.value), True
             return level, raised(not_endogenous=restless)
         if not self.after.is_total:
@@ -234,6 +234,10 @@ class Response:
         return bool(above[-1] < above.max() / 2 and used < 0.9 * oxygen * excess)
 
 
+def _is_above_rest(level: Figure, rest: Figure) -> bool:
+    return (level - rest * _MOST_RISE).exceeds(0.5)
+
+
 def at_rest(experiment: Experiment) -> tuple[RateSeries, float, list[str]]:
     """The last rates, the share of the sludge that they are of, and the doubts they inherit."""
     series = RateSeries.of(experiment.rates)
@@ -244,7 +248,7 @@ def at_rest(experiment: Experiment) -> tuple[RateSeries, float, list[str]]:
     before, _ = Response.to(last, experiment, series).endogenous(Endogenous())
     series = series.between(last.time_s, math.inf)
     rest = series.last(min(_REST_S, series.span_s / 2))
-    is_busy = rest and before and (rest.level() - before * _MOST_RISE).exceeds(0.5)
+    is_busy = rest and before and _is_above_rest(rest.level(), before)
     return rest, last.biomass_share, [*rest.doubts(), *last.flags, *raised(not_endogenous=is_busy)]
 
 

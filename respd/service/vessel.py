@@ -12,9 +12,9 @@ from respd.settings.contents import Contents
 from respd.store.journal import Journal
 
 _ADDITIONS_KEPT = 100
-# Doses this close together make one respirogram.
 # A dose shows in the next sample, which a slow bus can hold up.
 _LATE_POLL_S = 30.0
+# Doses this close together make one respirogram.
 _ONE_DOSE_S = 60.0
 
 
@@ -124,13 +124,10 @@ class Vessel:
     def behind(self, time_s: float, additions: list[Addition]) -> list[Addition]:
         """The additions that made the respirogram of that time."""
         found: list[Addition] = []
+        earliest_s = time_s - 2 * self._poll_s - _LATE_POLL_S
         for addition in additions:
             latest_s = max([time_s, *(earlier.time_s for earlier in found)])
-            if (
-                time_s - 2 * self._poll_s - _LATE_POLL_S
-                <= addition.time_s
-                <= latest_s + _ONE_DOSE_S
-            ):
+            if earliest_s <= addition.time_s <= latest_s + _ONE_DOSE_S:
                 found.append(addition)
         return found
 

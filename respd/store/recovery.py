@@ -13,6 +13,7 @@ from typing import Any
 
 from respd.errors import RespdError
 from respd.store.database import FILE_NAME, DamagedError, Database
+from respd.store.reading import connect_read_only
 from respd.store.salvage import copy_rows
 
 PUBLISHED_SEQ = "mqtt/published_seq"
@@ -85,7 +86,11 @@ def replace_database(folder: Path, cause: str) -> tuple[Database, Recovery]:
     is_whole = _salvage(aside, database)
     database.skip_to(max(_marked_seq(folder), database.last_seq()) + SEQ_MARGIN)
     # Last, since they may be many: too little room or time for them must cost nothing else.
-    with suppress(sqlite3.Error), closing(_read_only(aside)) as old, database.connection as new:
+    with (
+        suppress(sqlite3.Error),
+        closing(connect_read_only(aside)) as old,
+        database.connection as new,
+    ):
         copy_rows(old, new, "records")
     return database, Recovery(f"{cause}; it is kept as {aside.name}", not is_whole)
 
@@ -114,10 +119,6 @@ def _aside(folder: Path, why: str) -> Path:
     return folder / f"{why}-{datetime.now(UTC):%Y%m%dT%H%M%S.%fZ}.sqlite3"
 
 
-def _read_only(path: Path) -> sqlite3.Connection:
-    return sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True)
-
-
 def _marked_seq(folder: Path) -> int:
     try:
         return int((folder / MARK_NAME).read_bytes())
@@ -128,7 +129,7 @@ def _marked_seq(folder: Path) -> int:
 def _salvage(path: Path, database: Database) -> bool:
     """Copy state, commands and unpublished records, and say if the first two were whole."""
     try:
-        old = _read_only(path)
+        old = connect_read_only(path)
     except sqlite3.Error:
         return False
     with closing(old), database.connection as new:

@@ -101,9 +101,8 @@ class Actions:
     async def _require_delivered(self, dose_id: str, pump: str, is_repeatable: bool) -> None:
         outcome, trouble = await self._station.dosing.outcome_of(dose_id)
         if outcome != "delivered":
-            message = f"the dose from {pump} has the outcome '{outcome}'" + (
-                f": {trouble}" if trouble else ""
-            )
+            why = f": {trouble}" if trouble else ""
+            message = f"the dose from {pump} has the outcome '{outcome}'{why}"
             raise StepError(message, is_spent=not is_repeatable and outcome != "not_delivered")
 
     async def _pump_to(self, name: str, to_l: float, purpose: Any) -> None:
