@@ -242,13 +242,16 @@ def test_a_hydrolysis_that_has_not_ended_is_not_taken_for_decay(respd, write):
     ("heading", "per_hour"),
     [("OUR (mg/L/h)", 1), ("r_o2_mg_l_min", 60), ("OUR [g O2/m3/d]", 1 / 24)],
 )
-def test_a_rate_in_any_unit_and_with_an_instant_onset(respd, write, heading, per_hour):
+# With the second of these draws, the start-up constant ends at its bound.
+@pytest.mark.parametrize("seed", range(2))
+def test_a_rate_in_any_unit_and_with_an_instant_onset(respd, write, heading, per_hour, seed):
     # Monod uptake of 40 mg/L at 100 mg/L/h with K = 2, by its implicit solution.
     left = np.geomspace(40, 1e-6, 4000)
     since_s = 36 * (40 - left + 2 * np.log(40 / left))
     time_s = np.arange(0.0, 3000, 10)
     rate = 12 + np.interp(time_s, since_s, 33 * left / (2 + left)) * (time_s > 0)
-    file = write("r.csv", time_s, rate / per_hour, 0.5 / per_hour, heading)
+    rate += np.random.default_rng(seed).normal(0, 0.5, len(rate))
+    file = write("r.csv", time_s, rate / per_hour, column=heading)
     (record,) = respd("fit", file, "--model", "monod", "--dose-at", "0", "--json").records()
     amount = record["parameters"]["s_s0"]
     assert (amount["value"], amount["flags"]) == (pytest.approx(40, rel=0.02), [])
