@@ -1,8 +1,8 @@
 """Sets outputs safe in place of a daemon that has died. It needs no database and no broker."""
 
 import fcntl
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from respd.base.errors import RespdError, located
@@ -15,6 +15,8 @@ from respd.store.database import LOCK_NAME
 from respd.tasks import background
 
 _WIRING = ("node", "buses", "devices", "outputs")
+# Someone may be waiting to read what is wrong with the config.
+_DESPITE_CONFIG_S = 3.0
 
 
 def load_wiring(path: Path) -> Config:
@@ -35,6 +37,24 @@ async def set_all_safe(config: Config, timeout_s: float) -> dict[str, str]:
         async with background(hardware.run()), background(outputs.run()):
             unsafe = await outputs.make_all_safe(timeout_s)
     return {name: outputs.problems.get(name, f"no answer in {timeout_s:g} s") for name in unsafe}
+
+
+async def set_safe_despite_config(path: Path) -> dict[str, str]:
+    """Set outputs safe for a daemon that cannot start, and return those that are not confirmed.
+
+    Nothing is switched if the wiring itself cannot be read, if a daemon is running, or if none has
+    ever run on the data folder and so none can have left a pump on.
+    """
+    with suppress(RespdError, OSError):
+        config = load_wiring(path)
+        if (config.data_dir / LOCK_NAME).exists():
+            return await set_all_safe(config, _DESPITE_CONFIG_S)
+    return {}
+
+
+def describe_unsafe(problems: Mapping[str, str]) -> list[str]:
+    """Return a line for each output that could not be confirmed safe."""
+    return [f"{name} is not confirmed to be safe: {why}" for name, why in problems.items()]
 
 
 @contextmanager

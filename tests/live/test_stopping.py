@@ -3,7 +3,7 @@
 import asyncio
 import socket
 import threading
-from contextlib import asynccontextmanager, closing, contextmanager
+from contextlib import ExitStack, asynccontextmanager, closing, contextmanager
 from dataclasses import replace
 
 import pytest
@@ -106,6 +106,22 @@ async def test_outputs_go_safe_with_an_unusable_folder_unless_a_daemon_holds_it(
                 pass
         assert plc.air == (fault != "in use")
         assert isinstance(refusal.value, FolderInUseError) == (fault == "in use")
+
+
+@pytest.mark.parametrize("folder", ["used", "new", "in use"])
+def test_outputs_go_safe_with_a_wrong_config_if_a_daemon_may_have_left_them(
+    tmp_path, respd, folder
+):
+    path = tmp_path / "respd.toml"
+    with foreign_plc() as plc, ExitStack() as daemons:
+        path.write_text(MINIMAL.replace("5020", str(plc.port)).replace("poll_s", "pol_s"))
+        if folder != "new":
+            daemons.enter_context(claim_folder(tmp_path / "data"))
+        if folder == "used":
+            daemons.close()
+        outcome = respd("run", path)
+        assert (outcome.code, plc.air) == (2, folder == "used")
+        assert "pol_s" in outcome.err
 
 
 async def test_two_nodes_of_one_name_both_stop_and_neither_starts(tmp_path):

@@ -8,7 +8,7 @@ import typer
 from respd.base.errors import RespdError
 from respd.cli.options import ConfigArgument
 from respd.cli.output import print_line
-from respd.daemon.rescue import load_wiring, set_all_safe
+from respd.daemon.rescue import describe_unsafe, load_wiring, set_all_safe
 
 
 def command(
@@ -27,5 +27,4 @@ def command(
     if not config.outputs:
         print_line(f"{path} has no outputs")
     if problems:
-        lines = (f"{name} is not confirmed to be safe: {why}" for name, why in problems.items())
-        raise RespdError("\n".join(lines))
+        raise RespdError("\n".join(describe_unsafe(problems)))
