@@ -44,4 +44,9 @@ def encode(value: float, kind: NumberType, order: Order = "ABCD") -> list[int]:
         packed = struct.pack(_FORMATS[kind], value if kind == "float32" else round(value))
     except (struct.error, OverflowError):
         raise ValueError(f"{value:g} does not fit into {kind}") from None
+    return to_registers(packed, order)
+
+
+def to_registers(packed: bytes, order: Order) -> list[int]:
+    """Return the registers that carry a number's big-endian bytes in this order."""
     return list(struct.unpack(f">{len(packed) // 2}H", _reordered(packed, order)))

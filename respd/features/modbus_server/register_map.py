@@ -12,6 +12,7 @@ from typing import NamedTuple
 from respd.config import Config, Respirometer
 from respd.daemon.latest import NO_VALUE, QUALITY_CODES, Latest, main_field, measured_units
 from respd.features.modbus_server.settings import ModbusServerSettings
+from respd_drivers.modbus.numbers import to_registers
 
 BLOCK_SIZE = 100
 # A client that reads this number back has the right address base and byte order.
@@ -100,9 +101,7 @@ def pack_block(
 def _pack_float(value: float | None, settings: ModbusServerSettings) -> list[int]:
     if value is None or abs(value) > _LARGEST_FLOAT:
         value = math.nan if settings.no_value is None else settings.no_value
-    packed = struct.pack(">f", value)
-    on_the_wire = bytes(packed["ABCD".index(letter)] for letter in settings.order)
-    return list(struct.unpack(">HH", on_the_wire))
+    return to_registers(struct.pack(">f", value), settings.order)
 
 
 def map_rows(settings: ModbusServerSettings, config: Config) -> Iterator[MapRow]:
