@@ -21,7 +21,6 @@ from respd.daemon.group_assay_runner import GroupAssayRunner
 from respd.daemon.hardware import Hardware
 from respd.daemon.node_events import report_link_trouble, report_notice, report_notices
 from respd.daemon.outputs import Outputs
-from respd.daemon.station.estimator_thread import EstimatorThread
 from respd.daemon.station.station import NodeServices, Station
 from respd.daemon.stored_state.names import carry_renamed, hold_back_changed
 from respd.daemon.stored_state.old_alarms import doubt_old_alarms
@@ -31,6 +30,7 @@ from respd.store.async_store import AsyncStore, open_store
 from respd.store.database import Database, FolderInUseError, claim_folder
 from respd.store.state import Notice
 from respd.tasks import background, race, wait_for_event
+from respd.threads import DaemonThread
 from respd_drivers.links import OpenLink
 
 # The steps of shutting down share the five seconds after a signal.
@@ -70,7 +70,7 @@ async def open_node(
             raise  # the outputs belong to the daemon that holds the folder
         except RespdError as error:
             unusable = error
-        estimator_thread = EstimatorThread("respd-assays")
+        estimator_thread = DaemonThread("respd-assays")
         stack.callback(estimator_thread.shutdown, wait=False)
         await stack.enter_async_context(background(hardware.run()))
         watch = await stack.enter_async_context(background(outputs.run()))

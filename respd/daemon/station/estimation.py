@@ -10,7 +10,6 @@ from respd.base.samples import Sample
 from respd.clock import Clock
 from respd.config import Respirometer
 from respd.daemon.calibration.calibrations import Calibrations
-from respd.daemon.station.estimator_thread import EstimatorThread
 from respd.daemon.station.estimator_worker import (
     FAILURE_ADVICE,
     EstimatorWorker,
@@ -23,6 +22,7 @@ from respd.daemon.station.reporter import Reporter
 from respd.daemon.stored_state.estimator_memory import EstimatorMemory
 from respd.principles.common.rig import RigStatus
 from respd.store.async_store import AsyncStore
+from respd.threads import DaemonThread
 
 # Newer samples are dropped beyond this. They are still stored, and later rates are flagged.
 _MOST_WAITING = 10_000
@@ -66,7 +66,7 @@ class Estimation:
         self._clock = clock
         self._stored = stored = EstimatorMemory(respirometer, store.state)
         self._worker = EstimatorWorker(respirometer, calibrations, stored.run, stored.memory)
-        self._thread = EstimatorThread(f"respd-estimate-{respirometer.name}")
+        self._thread = DaemonThread(f"respd-estimate-{respirometer.name}")
         self._given_up = 0
         self._snapshots = deque[tuple[float, int | None, Memory]](maxlen=_SNAPSHOTS_KEPT)
         self._snapshots.append((clock.now(), stored.run, stored.memory))
@@ -156,7 +156,7 @@ class Estimation:
     def _replace_worker(self, run: int | None, memory: Memory, last_job: Job) -> None:
         self._given_up += 1
         self._thread.shutdown()
-        self._thread = EstimatorThread(f"respd-estimate-{self._respirometer.name}")
+        self._thread = DaemonThread(f"respd-estimate-{self._respirometer.name}")
         alarms = self._worker.alarms.copy()
         self._worker = EstimatorWorker(self._respirometer, self._calibrations, run, memory, alarms)
         message = "the estimator hung, and was replaced by one with its last stored memory"

@@ -1,9 +1,7 @@
 """Delivers the outbox's messages to every destination, each at its own pace."""
 
 import asyncio
-import threading
 from collections.abc import Awaitable, Callable
-from concurrent.futures import Future
 from functools import partial
 from typing import TypeVar
 
@@ -13,6 +11,7 @@ from respd.base.errors import InputError
 from respd.features.notify.destinations import Destination, load_destinations
 from respd.features.notify.outbox import Outbox
 from respd.tasks import background, race
+from respd.threads import DaemonThread
 
 Result = TypeVar("Result")
 
@@ -25,16 +24,9 @@ log = structlog.get_logger()
 
 async def _in_thread(function: Callable[[], Result]) -> Result:
     """Run a blocking call in a thread that nothing waits for at exit, since a server may hang."""
-    future: Future[Result] = Future()
-
-    def run() -> None:
-        if future.set_running_or_notify_cancel():
-            try:
-                future.set_result(function())
-            except Exception as error:
-                future.set_exception(error)
-
-    threading.Thread(target=run, name="respd-notify", daemon=True).start()
+    thread = DaemonThread("respd-notify")
+    future = thread.submit(function)
+    thread.shutdown()
     return await asyncio.wrap_future(future)
 
 

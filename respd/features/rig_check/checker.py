@@ -15,7 +15,6 @@ from respd.base.samples import Sample
 from respd.daemon.calibration.rig_check_fields import RIG_CHECK
 from respd.daemon.node_events import end_when_acknowledged
 from respd.daemon.outputs import OutputError
-from respd.daemon.station.estimator_thread import EstimatorThread
 from respd.daemon.station.station import NodeServices, Station
 from respd.features.rig_check.choice import procedure_for
 from respd.features.rig_check.findings import Findings
@@ -25,6 +24,7 @@ from respd.principles.common.rig import LiquidSettings, Rig, RigFindings
 from respd.principles.lsf.settings import LsfSettings
 from respd.safety.settings import OutputSettings
 from respd.tasks import cancel
+from respd.threads import DaemonThread
 
 PHASE = "rig_check"
 _ALARM = "rig_needs_attention"
@@ -179,7 +179,7 @@ class Checker:
 
     async def _carry_out(self, run: Run) -> None:
         # Fits take too long for the event loop, and the assays' thread may be busy for minutes.
-        thread, loop = EstimatorThread("respd-rig-check"), asyncio.get_running_loop()
+        thread, loop = DaemonThread("respd-rig-check"), asyncio.get_running_loop()
         try:
             async with self._station.runner.suspend_cycle(PHASE):
                 await self._take_steps(run, thread)
@@ -197,7 +197,7 @@ class Checker:
         finally:
             thread.shutdown()
 
-    async def _take_steps(self, run: Run, thread: EstimatorThread) -> None:
+    async def _take_steps(self, run: Run, thread: DaemonThread) -> None:
         loop, names = asyncio.get_running_loop(), self._switches.values()
         has_begun = False
         while run.procedure.progress:

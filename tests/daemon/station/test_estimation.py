@@ -50,8 +50,8 @@ def test_a_hung_estimator_holds_up_no_other_raises_an_alarm_and_is_replaced(tmp_
 def test_a_hung_estimators_thread_lets_the_process_exit():
     program = """
 import threading
-from respd.daemon.station.estimator_thread import EstimatorThread
-thread = EstimatorThread("hung")
+from respd.threads import DaemonThread
+thread = DaemonThread("hung")
 assert thread.submit(pow, 2, 3).result() == 8
 assert isinstance(thread.submit(int, "x").exception(), ValueError)
 thread.submit(threading.Event().wait)

@@ -1,4 +1,4 @@
-"""A thread for one estimator, which cannot keep the daemon from exiting."""
+"""Runs blocking calls in a thread that cannot keep the process from exiting."""
 
 import threading
 from collections.abc import Callable
@@ -10,11 +10,11 @@ from typing import Any, TypeVar
 Result = TypeVar("Result")
 
 
-class EstimatorThread(Executor):
+class DaemonThread(Executor):
     """Runs calls one after another in a daemon thread, which starts with the first of them.
 
     Python waits at exit for the threads of a `ThreadPoolExecutor`, and so would wait for ever for
-    an estimator that hangs.
+    an estimator or a server that hangs.
     """
 
     def __init__(self, name: str) -> None:
