@@ -1,4 +1,4 @@
-"""Monod uptake by constant biomass, which needs no integrator.
+"""Solves Monod uptake by constant biomass in closed form, so that it needs no integrator.
 
 dS/dt = -q S / (K + S) (1 - exp(-t / tau)) has the solution S = K w(ln(S0 / K) + (S0 - q T) / K),
 where w is the Wright omega function and T the integral of the start-up term.

@@ -1,4 +1,4 @@
-"""A time limit for a fit, on a clock that is handed in."""
+"""Limits the time that a fit may take, by a clock that the caller provides."""
 
 from collections.abc import Callable
 

@@ -1,4 +1,4 @@
-"""The readings that follow one dose, and the cutting of a recording into such experiments.
+"""Cuts a recording into experiments, each of which holds the readings that follow one dose.
 
 The rules for finding doses that were not logged are respd's own.
 """
@@ -16,8 +16,8 @@ from respd.numerics.noise import rounded_noise, running_median
 Signal = Literal["do_mg_l", "r_o2_mg_l_h", "r_exo_mg_l_h"]
 SIGNALS: tuple[Signal, ...] = ("r_o2_mg_l_h", "r_exo_mg_l_h", "do_mg_l")
 
-# The constants below are our own. The least noise, as a share of the signal's range, gives a
-# perfect trace some scale.
+# The constants below are our own. The noise is taken to be at least this share of the signal's
+# range, so that the residuals of a trace without noise can still be weighted.
 _LEAST_NOISE = 2e-4
 # The least relative error of a measured kLa, since a dose changes the transfer a little.
 _LEAST_KLA_SD = 0.005
@@ -39,7 +39,7 @@ class Experiment:
     observed: Floats
     dose_s: float
     name: str = ""
-    # If the time of the dose is only a guess: by when it had surely come.
+    # If `dose_s` is only a guess, this is the latest time at which the dose can have come.
     dosed_by_s: float | None = None
     # The sample's share of the vessel's contents.
     dilution: float | None = None
@@ -50,7 +50,7 @@ class Experiment:
     measured_kla: tuple[float, float] | None = None
     # How many readings each value is the mean of.
     counts: Floats | float = 1.0
-    # Of an experiment that is only planned.
+    # The noise that a planned experiment is expected to have. It is None for real readings.
     expected_noise: float | None = None
 
     @property
@@ -64,9 +64,7 @@ class Experiment:
         return self.expected_noise or _LEAST_NOISE * (float(np.ptp(self.observed)) or 1.0)
 
     def noise(self) -> float:
-        """Estimate the standard deviation of one reading from the differences between
-        neighbours.
-        """
+        """Estimate the noise of one reading from the differences between neighbours."""
         return self.expected_noise or rounded_noise(self.observed, self.least_noise)
 
     def rows(self, kept: np.ndarray) -> "Experiment":
@@ -173,7 +171,7 @@ def _unmarked(whole: Experiment, airless_s: Floats) -> list[Experiment]:
         part = whole.rows(aerated & (stretch == number))
         depth = -running_median(part.observed, max(1, min(7, len(part.time_s) // 100)))
         least = max(_LEAST_DIP * float(np.ptp(depth)), 8 * whole.noise())
-        # The ramp settles ties, which would each count as a trough.
+        # A tiny ramp separates equal values, each of which would otherwise count as a trough.
         depth += 1e-9 * np.arange(len(depth))
         troughs = find_peaks(depth, prominence=least)[0].tolist()
         if not troughs and not len(airless_s):

@@ -20,10 +20,10 @@ from respd.kinetics.residuals import check_residuals
 from respd.kinetics.search import Optimum, descend, in_order, search
 from respd.numerics.noise import robust_sd, spikes
 
-# Our limits on relative standard errors. Above the first, an error of 10 % is within 2.5 of them.
+# Our limits on relative standard errors. Above the first, an estimate may well be 10 % off.
 IMPRECISE, UNDETERMINED = 0.04, 0.5
-# A direction under this share of the strongest is lost in the error of the derivatives, and gets
-# the relative standard error below.
+# A singular value of the Jacobian under this share of the largest is only numerical error. The data
+# do not determine its direction, which gets the relative standard error `_UNBOUNDED`.
 _SINGULAR = 3e-6
 _UNBOUNDED = 1e3
 # A DO reading this many standard deviations from its neighbours is a spike.
@@ -139,9 +139,7 @@ class Fit:
 
     @cached_property
     def _response(self) -> tuple[Floats, Floats]:
-        """How the scaled estimates follow the residuals, and the directions that data cannot
-        see.
-        """
+        """The scaled Jacobian's pseudo-inverse, and the directions that the data leave open."""
         left, sizes, right = np.linalg.svd(self._slopes[self.problem.free], full_matrices=False)
         seen = sizes > _SINGULAR * sizes.max(initial=0)
         return (left[:, seen] / sizes[seen]) @ right[seen], left[:, ~seen]

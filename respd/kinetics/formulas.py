@@ -1,4 +1,4 @@
-"""Arithmetic formulas from model files, which are parsed into a tree and never run as code."""
+"""Parses the arithmetic formulas of model files into trees, so that they are never run as code."""
 
 import ast
 import math
@@ -107,9 +107,7 @@ class Formula:
 
 
 def parse(text: str | float) -> Formula:
-    """Parse a formula, or raise `InputError` for anything but arithmetic and the known
-    functions.
-    """
+    """Parse a formula. Raise `InputError` for anything but arithmetic and the known functions."""
     if not isinstance(text, str):
         return Formula(float(text))
     if len(text) > _LONGEST:

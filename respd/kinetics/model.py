@@ -1,4 +1,4 @@
-"""A kinetic model as a Gujer matrix, built from a model file and checked for continuity.
+"""Builds a kinetic model from a model file, and checks that it conserves COD and nitrogen.
 
 d(component)/dt = Σ coefficient of the component in a process × rate of that process
 """
@@ -41,7 +41,7 @@ class Parameter:
     freed_by: tuple[str, ...] = ()
     dosed: bool = False
     biomass: bool = False
-    # Each experiment of a joint fit has its own, unless it is shared.
+    # Whether each experiment of a joint fit has its own value, unless the user shares it.
     local: bool = False
 
 
@@ -69,7 +69,8 @@ class Model:
     name: str
     description: str
     oxygen: str
-    # Of the components that some rate depends on. The others only close the balances.
+    # The initial value of each component that a rate depends on. The others only close the
+    # balances.
     initial: Mapping[str, Formula]
     processes: Mapping[str, Process]
     parameters: Mapping[str, Parameter]

@@ -62,9 +62,7 @@ class Observation:
         return own
 
     def __call__(self, values: Mapping[str, float], by: Sequence[str] = ()) -> Floats:
-        """Return the predicted readings as the first row, then a row for each derivative in
-        `by`.
-        """
+        """Return a row of predicted readings, then their derivative by each parameter in `by`."""
         kinetic = [name for name in by if name in self._model.parameters]
         is_do = self._experiment.is_do
         time_s = self._grid_s if is_do else self._experiment.time_s

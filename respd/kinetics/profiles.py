@@ -1,4 +1,4 @@
-"""Confidence limits and regions by profile likelihood.
+"""Finds confidence limits and regions by profile likelihood.
 
 The chosen parameters are stepped away from the optimum, and the others are fitted again at each
 step. The limit is where χ² has risen by its 95 % point.
@@ -117,9 +117,7 @@ def profile(fit: Fit, label: str) -> Profile:
 
 
 def contour(fit: Fit, first: str, second: str) -> Contour:
-    """Find the joint 95 % region of two parameters, along rays spread around their error
-    ellipse.
-    """
+    """Find the joint 95 % region of two parameters, by searching outwards along rays."""
     plane = _Plane(fit, [first, second])
     sizes, axes = np.linalg.eigh(plane.covariance)
     points, is_closed = [], True

@@ -23,7 +23,8 @@ class ResidualCheck:
     noise: float
     mean: float
     autocorrelation: float
-    # Runs of one sign against those expected by chance, in standard deviations.
+    # How far the number of runs of one sign is from that expected by chance, in standard
+    # deviations.
     runs_z: float
     # The variance of the worse half over that of the better.
     variance_ratio: float

@@ -109,7 +109,8 @@ def search(problem: Problem) -> list[Optimum]:
         found.sort(key=lambda optimum: optimum.chi2)
         unit = max(1.0, found[0].chi2 / coarse.readings)
         met = sum(optimum.chi2 < found[0].chi2 + unit for optimum in found)
-        # A fit that leaves more than noise may be the wrong one of several, so it needs more.
+        # A fit that leaves more than noise may be a local optimum, so twice as many starts must
+        # agree.
         is_agreed = met >= _AGREEING * (2 if unit > 1.5 else 1)
         is_exact = found[0].chi2 < _EXACT * coarse.readings
         if not problem.free or (len(found) >= _LEAST_STARTS and (is_agreed or is_exact)):
@@ -121,7 +122,7 @@ def search(problem: Problem) -> list[Optimum]:
         is_new = all(_distance(problem, optimum, other) > 0.1 for other in distinct)
         if is_new and optimum.chi2 < found[0].chi2 + 25 * unit:
             distinct.append(optimum)
-    # Every amount scales with kLa, so a rival in that must not be crowded out by lesser ones.
+    # Every amount scales with kLa, so the best optimum with a different kLa is refined too.
     klas = [place for place in problem.free if problem.slots[place].name == "kla"]
     apart = [
         optimum

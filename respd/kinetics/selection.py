@@ -80,7 +80,7 @@ def _compare(fits: Sequence[Fit]) -> list[Record]:
     problem = closest.problem
     sizes = [len(own.problem.free) for own in fits]
     count = max(problem.readings / max(c.inflation for c in closest.checks), max(sizes) + 2.0)
-    # Differences below the least noise are those of the arithmetic.
+    # Misfits below the least noise are only rounding errors, and must not decide between models.
     floor = sum(
         len(experiment.time_s) * (experiment.least_noise / noise) ** 2
         for experiment, noise in zip(problem.experiments, problem.noise, strict=True)

@@ -1,4 +1,4 @@
-"""The procedures of Spanjers and Vanrolleghem (1995), in which each fit builds on the last."""
+"""Runs the procedures of Spanjers and Vanrolleghem (1995), in which each fit builds on the last."""
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -21,7 +21,8 @@ _CARBON = ("spanjers_ss", "spanjers_ss_xr", "spanjers_ss1_ss2", "spanjers_ss1_ss
 _NITROGEN = ("spanjers_difference", "spanjers_difference_organic_n")
 _NITRIFIERS = ("y_a", "mu_a", "k_nh")
 _FILTERABLE = ("s_total", "s_1", "s_2", "x_r0", "s_nh0", "s_nd0", "x_nd0")
-# The stated ammonium only has to tell its shoulder from that of the acetate.
+# The fitted ammonium may differ from the stated one by this factor. The bound only serves to tell
+# its shoulder from that of the acetate.
 _AMMONIUM_LEEWAY = 1.3
 # Our allowance for errors in a dose of ammonium and in a shoulder's area.
 _AREA_LEEWAY = 1.1

@@ -68,9 +68,7 @@ def strong_correlations(matrix: Mapping[str, Mapping[str, float]]) -> list[tuple
 
 
 def elasticities(fit: Fit) -> dict[str, dict[str, float]]:
-    """Return, for each held parameter, the per cent that each estimate moves if it is 1 %
-    higher.
-    """
+    """Return the per cent by which each estimate moves if a held parameter is 1 % higher."""
     problem, values = fit.problem, fit.values
     moving = [i for i in problem.free if values[i] and "undetermined" not in fit.parameter(i).flags]
     return {
@@ -173,7 +171,8 @@ def is_unfinished(fit: Fit, number: int) -> bool:
         )
     except UnsolvableError:
         return False
-    # A plateau is as level as decay, which is therefore carried back from the days after.
+    # A plateau on substrate is as flat as decay alone. So the rate of decay is simulated days
+    # later, and extrapolated back to the end of the readings for comparison.
     if len(later) and later[1] > 0:
         back_d = later_d[0] - time_d[40]
         if rate[40] > _ABOVE_DECAY * later[0] * max(later[0] / later[1], 1.0) ** back_d:

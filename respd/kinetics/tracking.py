@@ -40,7 +40,8 @@ class Tracker:
             for slot in self._slots
             if slot.parameter.biomass and slot.status != "estimated" and slot.given
         }
-        # Naming an assumed value would otherwise free those that wait for it to be fixed.
+        # Fixing the biomass would free the parameters that are `freed_by` it, so all assumed values
+        # are fixed too.
         assumed = {s.name: s.given for s in self._slots if s.status == "assumed" and s.given}
         choices = replace(self._choices, fix={**assumed, **self._choices.fix, **diluted})
         previous, self._previous = self._previous, {}

@@ -1,4 +1,4 @@
-"""The log-logistic (Hill) curve of a response against a concentration c, and its fit.
+"""Fits the log-logistic (Hill) curve of a response against a concentration c.
 
     response = bottom + (top − bottom) / (1 + (c / midpoint)^hill)
 
@@ -40,7 +40,7 @@ class DoseResponse:
     midpoint: float
     hill: float
     bottom: float
-    # Of top, ln(midpoint), ln(hill) and, if it was fitted, bottom.
+    # The covariance of top, ln(midpoint), ln(hill) and, if it was fitted, bottom.
     covariance: Floats
     # How each parameter moves with each response, per `sd` of that response.
     influence: Floats

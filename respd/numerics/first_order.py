@@ -37,7 +37,7 @@ class FirstOrderFit:
     covariance: Floats
     rss: float
     points: int
-    # How many neighbouring residuals count as one, because they err together.
+    # How many neighbouring residuals count as one, because their errors are correlated.
     redundancy: float
     # A rate constant ran to the edge of what the readings can show.
     too_slow: bool
@@ -129,7 +129,8 @@ def fit_first_order(
     rates = solution.parameters[terms : 2 * terms]
     order = np.argsort(-rates)
     parameters = solution.parameters[[*order, *(order + terms), *range(2 * terms, len(start))]]
-    # Rounding is all that is left of an exact curve, and no further term should be fitted to it.
+    # An exact curve leaves only rounding errors. This floor keeps an F-test from fitting a term to
+    # them.
     rss = max(solution.rss, 1e-20)
     redundancy = residual_redundancy(solution.residuals[np.argsort(time, kind="stable")])
     inverse = unit_covariance(_jacobian(time, parameters, terms))

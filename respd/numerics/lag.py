@@ -1,4 +1,4 @@
-"""Exact solutions of first-order linear systems on uneven time steps, such as a lagging probe.
+"""Solves first-order linear systems, such as a lagging probe, exactly on uneven time steps.
 
 The recurrence x[i + 1] = a[i] x[i] + u[i] is solved by a cumulative sum, without a Python loop over
 the steps. The sum is taken in blocks, so that the products of a[i] do not overflow.
@@ -32,9 +32,7 @@ class Decay:
             first = last
 
     def run(self, start: Floats | float, inputs: Floats) -> Floats:
-        """Return x, where x[0] = start and x[i + 1] = left[i] x[i] + inputs[i] along the last
-        axis.
-        """
+        """Return x along the last axis: x[0] = start, and x[i + 1] = left[i] x[i] + inputs[i]."""
         states = np.empty((*inputs.shape[:-1], inputs.shape[-1] + 1))
         states[..., 0] = start
         for first, last, growth in self._blocks:

@@ -1,4 +1,4 @@
-"""Nonlinear least squares through scipy, and the F-test that compares two such fits.
+"""Fits by nonlinear least squares through scipy, and compares two such fits by an F-test.
 
 scipy is imported on first use, because importing it takes longer than most commands run.
 """

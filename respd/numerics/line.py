@@ -1,4 +1,4 @@
-"""The least-squares straight line. Each caller decides how far its scatter can be trusted."""
+"""Fits a straight line by least squares. The caller chooses the noise behind its errors."""
 
 import math
 from typing import NamedTuple

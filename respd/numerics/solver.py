@@ -1,4 +1,4 @@
-"""Small nonlinear least-squares problems with Gaussian priors, and averaging over several priors.
+"""Solves small nonlinear least-squares problems with Gaussian priors, and averages over priors.
 
 `solve` is Levenberg-Marquardt with a prior and lower bounds. `average_hypotheses` is Bayesian model
 averaging with a Laplace approximation.
@@ -11,7 +11,8 @@ import numpy as np
 
 from respd.base.samples import Floats
 
-# Parameters in; out come (data - model) and the model's Jacobian, both divided by the noise.
+# A function of the parameters. It returns (data - model) and the model's Jacobian, both divided by
+# the noise.
 Residuals = Callable[[Floats], tuple[Floats, Floats]]
 
 # Numerical settings of the search, which are our own.

@@ -1,4 +1,4 @@
-"""A number that carries its uncertainty through arithmetic, to first order."""
+"""Provides a number that carries its uncertainty through arithmetic, to first order."""
 
 import math
 from collections.abc import Mapping

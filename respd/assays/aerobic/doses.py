@@ -16,7 +16,7 @@ from respd.physics.units import HOUR_S
 from respd.principles.common.settings import AerobicSettings
 
 REFERENCES = ("reference", "acetate", "ammonium")
-# These spoil the area of a respirogram, or say why a field is null, but leave its peak alone.
+# These flags concern the area of a respirogram or a missing field, so a peak does not inherit them.
 _NOT_OF_THE_PEAK = (
     "incomplete",
     "volume_unknown",
@@ -31,7 +31,7 @@ _ENOUGH_RATES = 3
 
 @dataclass(frozen=True)
 class Activity:
-    """A dose's peak exogenous rate (`peak`), and that rate in undiluted sludge at 20 °C."""
+    """A dose's `peak` exogenous rate, and as `specific` that rate in undiluted sludge at 20 °C."""
 
     addition: Addition
     peak: Uncertain | None

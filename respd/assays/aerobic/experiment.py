@@ -1,4 +1,4 @@
-"""The input of an aerobic assay, which is rates and doses, and the interface that it implements."""
+"""Defines the input of an aerobic assay, which is rates and doses, and the assays' interface."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
@@ -41,10 +41,10 @@ class Addition:
     # Its part in the experiment, such as `reference`, `sample`, `calibration` or `atu`.
     label: str | None
     volume_l: float | None
-    # The liquid in the vessel once it was in.
+    # The liquid in the vessel after the dose.
     vessel_l: float | None
     contents: Contents
-    # The concentration of sludge once it was in, as a share of that at the start of the run.
+    # The concentration of sludge after the dose, as a share of that at the start of the run.
     biomass_share: float = 1.0
     # Flags that every result from this dose inherits, such as `after_decantation`.
     flags: Sequence[str] = ()

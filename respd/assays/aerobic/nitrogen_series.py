@@ -1,4 +1,4 @@
-"""Rates and COD fractions from concentrations of nitrate, nitrite or ammonium over time.
+"""Finds rates and COD fractions from concentrations of nitrate, nitrite or ammonium over time.
 
     η   = 2.86 (NUR − NUR_endo) / r_exo
     COD = 2.86 × nitrate used / (1 − Y_anoxic)
@@ -37,7 +37,7 @@ _LEAST_NOISE_MG_L = 0.02
 _LEAST_POINTS, _FEW_POINTS, _MOST_POINTS, _MOST_BENDS = 3, 5, 120, 40
 # A bend must lower the sum of squares by this many variances.
 _BEND_CHI2 = 10.0
-# Growth and saturation bend each phase a little: by this share of its slope.
+# Growth and saturation bend each phase a little, so its slope is uncertain by at least this share.
 _UNSTRAIGHT = 0.02
 # The endogenous rate sinks by about this share an hour.
 _DRIFT = 0.12 / 24

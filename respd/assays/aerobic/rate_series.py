@@ -1,4 +1,4 @@
-"""An experiment's usable rates as arrays, with the means, lines and areas that assays take."""
+"""Holds an experiment's usable rates as arrays, and takes their means, lines and areas."""
 
 import math
 from collections import Counter
@@ -45,12 +45,12 @@ class RateSeries:
     records: Sequence[Record]
     time_s: Floats
     rate: Floats
-    # Without what all rates have in common, where the records tell that apart.
+    # Each rate's own uncertainty. The error that all rates share is left out, if it is known.
     sd: Floats
     is_total: bool
     # The usual time between the experiment's rates.
     step_s: float
-    # The shared relative error of any difference between rates, as a factor near 1.
+    # A factor of 1 that carries the relative error which all the rates share.
     scale: Uncertain
 
     @classmethod
@@ -131,9 +131,7 @@ class RateSeries:
         return uncertain_line((time_s - at_s) / HOUR_S, rate, float(np.median(sd)))
 
     def binned(self, most: int = 200) -> tuple[Floats, Floats, Floats]:
-        """Return times, rates and their sd, averaged in bins so that errors are about
-        independent.
-        """
+        """Return times, rates and their sd, averaged in bins whose errors are about independent."""
         width_s = max(_INDEPENDENT_S, self.span_s / most)
         _, bins = np.unique((self.time_s - self.time_s[:1]) // width_s, return_inverse=True)
         counts = np.bincount(bins)

@@ -1,4 +1,4 @@
-"""The sludge's response to one dose, and the helpers with which the aerobic assays make results.
+"""Cuts the response to one dose out of the rates, and helps the aerobic assays to build results.
 
 A response has a baseline, from the rates before the dose, and a highest rate after it. The rules
 for finding both are respd's own.
@@ -31,13 +31,13 @@ Values = dict[str, Uncertain | float | None]
 _TOGETHER_S = 60.0
 # The baseline is the mean over this time.
 _REST_S = 600.0
-# Smoothing lets a dose show in the rates just before it.
+# Smoothing lets a dose show in the rates this long before it, so those are no part of the baseline.
 _FORESHADOW_S = 20.0
 # The relative uncertainty of an endogenous rate that is given as a setting.
 _STATED_ENDOGENOUS_RSD = 0.05
 # A rate that changes by this share is not steady.
 _UNSTEADY = 0.1
-# Between rates this far apart, the peak of a small dose can come and go.
+# If rates are this far apart, the peak of a small dose can pass unseen between two of them.
 _SPARSE_S = 30.0
 # Within this time, growth does not raise the endogenous rate by this factor.
 _RECENT_S, _MOST_RISE = 4 * HOUR_S, 1.5
@@ -115,14 +115,14 @@ class Response:
     """The rates before and after one dose, and how far that dose diluted the sludge."""
 
     addition: Addition
-    # Up to ten minutes before the addition, and from it until the next one.
+    # The rates of up to ten minutes before the dose, and those from it until the next dose.
     before: RateSeries
     after: RateSeries
     # The concentration of sludge afterwards, as a share of that before and of that at the start.
     kept_share: float
     biomass_share: float
     inherited: Sequence[str]
-    # The lowest rate ahead of the additions of the last hours, in the sludge as it is now.
+    # The lowest baseline of the doses of the last few hours, scaled to the present dilution.
     earlier_rest: Uncertain | None
 
     @classmethod
@@ -172,7 +172,7 @@ class Response:
             level = self.before.level() * self.kept_share
             if is_unsteady:
                 level = level.widened(float(self.before.rate.max() - self.before.rate.min()))
-            # The plateau of an earlier dose is as level as rest.
+            # A steady rate may also be the plateau of an earlier dose, and not the rate at rest.
             if self.earlier_rest and _is_above_rest(level, self.earlier_rest):
                 level, is_unsteady = level.widened(level.value - self.earlier_rest.value), True
             return level, flags_where(not_endogenous=is_unsteady)
@@ -180,7 +180,8 @@ class Response:
             return Uncertain(0.0), []
         first = self.after.rows(0, 6)
         if (stated := first.typical("r_endo_mg_l_h")) is not None:
-            # What the level has in common with the totals drops out of any difference.
+            # This level shares most of its error with the total rates, so that part cancels in a
+            # difference.
             return measured(stated, float(self.after.sd.min())), []
         return self.stated_endogenous(settings), []
 
@@ -217,9 +218,7 @@ class Response:
         return measured(1.0, _STATED_ENDOGENOUS_RSD) * settings.r_endo_mg_l_h * self.biomass_share
 
     def highest(self, settings: Plateau, base: Uncertain | None) -> tuple[Uncertain, list[str]]:
-        """Return the plateau of the rate after the dose, and any flags. `after` must not be
-        empty.
-        """
+        """Return the plateau of the rates `after` the dose, which must exist, and any flags."""
         plateau = self.after.plateau(base.value if base else 0.0)
         level, smooth = plateau.level(), self.after.smoothed()
         is_short = plateau.span_s < settings.plateau_s
@@ -246,7 +245,7 @@ class Response:
             return strength * share < 0.95 * excess
         if base is None:
             return False
-        # Of a dose that has been used up, the oxygen tells how large it was.
+        # If the dose has been used up, the oxygen that it took shows how large it was.
         above = self.after.rate - base.value
         used = float(np.trapezoid(above, self.after.time_s)) / HOUR_S
         return bool(above[-1] < above.max() / 2 and used < 0.9 * oxygen * excess)

@@ -1,4 +1,4 @@
-"""The methane of each bottle on each whole day of a test, gathered from its rates."""
+"""Gathers each bottle's methane on each whole day of a test from its rates."""
 
 from dataclasses import dataclass, field
 
@@ -20,7 +20,7 @@ class DailyMethane:
     """One bottle's cumulative methane at the end of each whole day of one run."""
 
     run: int
-    # From day 1 on.
+    # The total at the end of day 1, of day 2, and so on.
     days_nml: list[float] = field(default_factory=list)
     latest_d: float = 0.0
     latest_nml: float = 0.0
@@ -64,7 +64,7 @@ class Rack:
         if self.spent.get(name) == run:
             return
         joined = self.current.get(name)
-        # A false start on the first day costs the bottle nothing.
+        # A bottle that is restarted within its first day stays in the current test.
         belongs = joined is None or joined.run == run or not joined.days_nml
         test = self.current if belongs else self.upcoming
         if name not in test or test[name].run != run:

@@ -50,7 +50,8 @@ class LiveBmp(GroupAssay[LiveBmpSettings]):
         super().__init__(settings, respirometers)
         self._bottles = [Bottle(name, **b.model_dump()) for name, b in settings.bottles.items()]
         self._state = LiveBmpMemory()
-        # Neither is remembered: after a restart every bottle gets its time, and all is checked.
+        # These two are not stored. After a restart, every bottle is waited for anew, and the latest
+        # day is evaluated again.
         self._heard_s: dict[str, float] = {}
         self._evaluated_day = 0
 

@@ -31,7 +31,7 @@ _THEORY_NML_G = {"cod": METHANE_NML_PER_G_COD, "vs": 2.9 * METHANE_NML_PER_G_COD
 _LEAST_REPLICATES = 3
 _GREATEST_RSD_PCT = 10.0
 _GREATEST_FALL = 0.05
-# Weighing to a ratio of 2 gives 1.99 as often as 2.01.
+# An inoculum ratio may be this share of its limit, since weighing to a ratio of 2 often gives 1.99.
 _RATIO_ALLOWANCE = 0.98
 _MOST_FITTED_POINTS = 200
 # Cellulose that is still short of its yield by now shows a poor inoculum.

@@ -17,7 +17,7 @@ class Bottle:
     name: str
     # Replicates share a group.
     group: str
-    # Only its ratio to the blanks' counts, so wet mass serves as well as solids.
+    # Only its ratio to the blanks' inoculum matters, so it may be given as wet mass or as solids.
     inoculum_g: float
     # VS or COD, as `basis` says.
     substrate_g: float

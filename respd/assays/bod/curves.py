@@ -33,7 +33,8 @@ _GREATEST_RSD = 0.25
 _CLEAR_OF_ZERO = 5.0
 _MISFIT_REDUNDANCY = 5.0
 _MISFIT_SHARE = 0.02
-# Even readings that the model meets exactly do not prove its shape between them.
+# The bend of the fitted curve between two readings is uncertain by this share, however well it
+# fits.
 _BEND_RSD = 0.1
 _GREATEST_GAP_RSD = 0.05
 _NO_FIT = dict.fromkeys(("bod_u_mg_l", "bod_u_sd", "k_per_d", "k_sd"))
@@ -45,7 +46,7 @@ class Uptake:
 
     time_d: Floats
     mg_l: Floats
-    # Of one value. None where only the scatter about a fit can tell.
+    # The standard uncertainty of one value, or None if it must come from the scatter about a fit.
     sd_mg_l: float | None = None
     flags: tuple[str, ...] = ()
     sample_fraction: float = 1.0
@@ -63,7 +64,7 @@ class Uptake:
         days, mg_l = self._from_zero()
         if shape is None:
             return np.interp(time_d, days, mg_l)
-        # The slight tilt tells days apart where the shape has levelled off.
+        # A tiny slope is added, so that interpolation still works where the shape has levelled off.
         wanted, known = (shape.at(d) / shape.plateau()[0] + 1e-9 * d for d in (time_d, days))
         return np.interp(wanted, known, mg_l)
 

@@ -1,4 +1,4 @@
-"""The dilution method: BOD from full bottles whose DO is read at the start and at the end.
+"""Finds the BOD of dilution bottles, whose DO is read at the start and at the end.
 
     BOD = (fall in DO − demand of the seed and the water) / sample fraction
 

@@ -1,4 +1,4 @@
-"""The re-aeration test, which finds kLa and the final DO from one rising curve.
+"""Finds kLa and the final DO from one rising curve of a re-aeration test.
 
     C = C_inf − (C_inf − C_0) exp(−kLa t)
     kLa at 20 °C = kLa × theta^(20 − T)
@@ -87,7 +87,7 @@ def _later_start(
     time_s: Floats, do_mg_l: Floats, whole: Reaeration
 ) -> tuple[float, Reaeration] | None:
     """Return the later start that gives a clearly higher kLa, with its fit, or None."""
-    # Part of a curve that is short already would give any kLa at all.
+    # A curve that is already short is not shortened further, as its kLa would be meaningless.
     if whole.time_constants < _WELL_COVERED:
         return None
     firsts = time_s.searchsorted(time_s[0] + np.array(_LATER_STARTS) * HOUR_S / whole.kla_per_h)

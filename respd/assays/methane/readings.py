@@ -38,7 +38,7 @@ class GasBalance:
     """
 
     time_d: Floats
-    # Since the reading before.
+    # The gas of each interval since the reading before.
     produced_nml: Floats
     # What the headspace holds at the start and after each reading, where that is known.
     held_nml: Floats | None = None

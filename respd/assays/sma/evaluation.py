@@ -153,7 +153,8 @@ def _usable_points(time_d: Floats, methane: Floats) -> _Points:
     size = max(math.ceil(len(time_d) / _MOST_POINTS), 1)
     if size == 1:
         return _Points(time_d, methane, time_sd_d)
-    # Means of neighbours keep the search quick. The last time stays, to tell the end by.
+    # Averaging neighbours keeps the search quick. The last reading is kept as it is, so that a
+    # stretch which reaches the end can be recognised.
     whole = len(time_d) // size * size
     means = [values[:whole].reshape(-1, size).mean(axis=1) for values in (time_d, methane)]
     return _Points(np.append(means[0], time_d[-1]), np.append(means[1], methane[-1]), time_sd_d)

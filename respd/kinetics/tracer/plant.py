@@ -78,7 +78,7 @@ class Plant:
         returned = recycle.passed_m3(times)
         passed = influent.passed_m3(times) + returned
         self.throughput_m3 = float(passed[-1])
-        # Closest at the start, where the curves change fastest.
+        # The steps are shortest at the start, where the curves change fastest.
         self.knots_m3 = self.throughput_m3 * np.linspace(0, 1, _STEPS + 1) ** 2
         self.returned_m3 = np.interp(self.knots_m3, passed, returned)
         # The recycle's part of the flow: in each step, and over the whole test.

@@ -12,9 +12,11 @@ import numpy as np
 
 from respd.base.samples import Floats
 
-# No analysis is better than this part of the peak, and the simulation is little better.
+# The scatter is at least this share of the peak. No analysis is more exact, and the simulation
+# hardly is.
 _FINEST = 1e-3
-# The level, as a part of the peak, below which scatter no longer shrinks. The first means never.
+# The knees that are tried. A knee is the share of the peak below which the scatter no longer
+# shrinks with the concentration, so the first stands for constant scatter.
 _KNEES = (1e3, 1.0, 0.5, 0.25, 0.1)
 # Fewer samples cannot tell the shape of their own scatter.
 _ENOUGH = 20
@@ -24,7 +26,7 @@ _ENOUGH = 20
 class Scatter:
     """The standard deviation of every sample, and whether each curve's residuals come in runs."""
 
-    # Of each sample, and the same widened for residuals that run together.
+    # Each sample's standard deviation, and the same widened for correlated residuals.
     sd_mg_l: list[Floats]
     effective_mg_l: list[Floats]
     # For each curve.
@@ -58,7 +60,7 @@ def find_scatter(measured: Sequence[Floats], fitted: Sequence[Floats], freedom: 
     for curve, own in zip(np.split(misses, cuts), sd, strict=True):
         z = curve / own
         likeness = float(z[1:] @ z[:-1] / max(z @ z, len(z)))
-        # Signs too, as one large miss would hide a run of small ones.
+        # The signs are tested too, because one large residual would hide a run of small ones.
         signs = np.sign(z) * (np.abs(curve) > finest)
         alike = max(likeness, float(signs[1:] @ signs[:-1]) / len(z))
         runs_together.append(alike > max(3 / np.sqrt(len(z)), 0.3))

@@ -11,7 +11,8 @@ from respd.numerics.least_squares import f_test, minimize_squares
 
 # For each reactor, each tank's residence time as a part of the test's length.
 Sizes = Sequence[Floats]
-# From sizes and the other parameters: weighted residuals of each curve, and of all else known.
+# A function of the sizes and the other parameters. It returns the weighted residuals of each curve,
+# and those of the priors and balances.
 Residuals = Callable[[Sizes, Floats], tuple[list[Floats], Floats]]
 
 _SIZE_RANGE = np.log([1e-6, 1e3])
@@ -94,7 +95,7 @@ def fit(residuals: Residuals, sizes: Sizes, others: Floats) -> TankFit:
         curves, known = residuals(*_unpacked(np.clip(start + change, low, high), sizes))
         return np.concatenate([*curves, known])
 
-    # As a change from the start, so that the first step is at most a factor e.
+    # The solver works on the change from the start, which keeps its first step within a factor e.
     found = minimize_squares(
         stacked, np.zeros(len(start)), ftol=1e-4, xtol=1e-5, max_nfev=_MOST_EVALUATIONS
     )
@@ -116,7 +117,7 @@ def _refit(residuals: Residuals, base: TankFit, reactor: int, starts: Sequence[F
 
 def _with_more(residuals: Residuals, base: TankFit, reactor: int) -> TankFit:
     tanks = base.sizes[reactor]
-    # Never quite equal: the cost has no slope there that would tell tanks apart.
+    # The tanks start slightly unequal, because the search could not separate equal ones.
     even = np.linspace(0.8, 1.2, len(tanks) + 1) * tanks.sum() / (len(tanks) + 1)
     added = [np.append(tanks * (1 - part), tanks.sum() * part) for part in (0.003, 0.02, 0.1, 0.3)]
     return _refit(residuals, base, reactor, [even, *added])

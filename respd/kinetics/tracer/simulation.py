@@ -1,4 +1,4 @@
-"""Method 1 of Coen et al. (1998): fits a simulation of the whole plant, with its recycle.
+"""Fits a simulation of the whole plant with its recycle, which is method 1 of Coen et al. (1998).
 
 The flow splits are fitted along with the tanks. The simulation conserves the tracer, so matching
 the dose is the lithium balance, and the sludge balance of the distribution tank is added to it.

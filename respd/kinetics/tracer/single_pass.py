@@ -1,4 +1,4 @@
-"""Method 2 of Coen et al. (1998): removes the recycled tracer, and fits the single pass left.
+"""Removes the recycled tracer and fits what is left, which is method 2 of Coen et al. (1998).
 
 The outlet is the dose's own response plus the recycle's tracer convolved with that response, which
 is solved for the response. Coen does so at the mean flow. Here the axis is the volume that has
@@ -105,7 +105,7 @@ class SinglePass:
 
     reactor: Uncoupled
     choice: Choice
-    # What other noise in the samples does to the residuals, a row for each repeat of the test.
+    # The change in the residuals in each Monte Carlo repeat of the test, with a row for each.
     noise: Floats
 
 

@@ -19,11 +19,11 @@ class Reading:
     value: float
     temperature_c: float | None
     barometer_hpa: float | None
-    # Nothing was watching between the reading before and this one.
+    # Whether measuring was interrupted since the reading before, as by a pause or a restart.
     after_break: bool = False
     # `None` where no vent is logged.
     vent_open: bool | None = None
-    # The readings broke off, or are far further apart than they were.
+    # Whether there was such a break, or a much longer interval than usual.
     after_gap: bool = False
 
     def conditions(self, settings: AnaerobicSettings) -> tuple[float, float]:

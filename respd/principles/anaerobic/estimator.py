@@ -16,8 +16,8 @@ from respd.principles.anaerobic.ledger import GasLedger
 from respd.principles.anaerobic.settings import AnaerobicSettings
 from respd.principles.common.estimator import Estimator
 
-# Our rule: a step is a gap if it is this many times the usual one, whose memory fades by this
-# factor.
+# Our rule: an interval is a gap if it is `_GAP_STEPS` times the usual one. The usual one is the
+# longest recent interval, and shrinks by the factor `_STEP_FADING` at each reading.
 _GAP_STEPS, _STEP_FADING = 3.5, 0.7
 
 

@@ -95,7 +95,7 @@ class FlowHistory:
         if mean < between_tips / 2:
             return Flow(mean, mean / math.sqrt(3), is_bound=True)
         timing_sd = between_tips * self.poll_s / math.sqrt(6) / (end_s - start_s)
-        # Sparse tips tell of a time before the window, and the flow has moved on since.
+        # Sparse tips give the flow of a time before the window, and it may have changed since.
         age_s = max(0.0, self.time_s - window_s / 2 - (start_s + end_s) / 2)
         drift = abs(self._trend_nml_s2()) * age_s if end_s - start_s > 1.5 * window_s else 0.0
         return Flow(mean, math.hypot(timing_sd, min(drift, mean), between_tips - mean))

@@ -1,8 +1,9 @@
-"""The oxygen balance over gas and liquid together, in which the transfer between them cancels.
+"""Balances the oxygen of gas and liquid together, so that the transfer between them cancels.
 
     V_L r = gas in - gas out + Q (S_in - S) - d(oxygen in the gas)/dt - V_L dS/dt
 
-A principle with static gas or static liquid simply lacks that stream's term.
+V_L is the liquid's volume, Q its flow, S its DO and r the rate. A principle with static gas or
+static liquid lacks that stream's term.
 """
 
 from dataclasses import dataclass
@@ -129,7 +130,7 @@ def _noise_sd(course: _Course, hours: Floats, rows: Mask, weights: Floats) -> fl
     Noise on the amounts shows as scatter, but noise on the streams adds up over the window.
     """
     used = course.used_mg_l[rows] - course.used_mg_l[rows].mean()
-    # A rate that changes steadily is no error of its mean.
+    # A parabola is fitted where possible, so that a steadily changing rate does not count as noise.
     terms = 3 if len(used) > 8 else 2
     basis = np.vander(2 * hours[rows] / hours[-1] - 1, terms)
     residuals = used - basis @ np.linalg.lstsq(basis, used, rcond=None)[0]

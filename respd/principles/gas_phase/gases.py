@@ -1,4 +1,4 @@
-"""The gas side of the balance, for each way of measuring it."""
+"""Works out the gas's terms of the oxygen balance, for each way of measuring the gas."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
@@ -39,9 +39,9 @@ class Exchange(NamedTuple):
     """The oxygen in the headspace at each reading, and what the gas streams leave behind."""
 
     o2_hpa: Floats
-    # Only its changes count.
+    # The oxygen that the headspace holds. Only its changes matter, so it may have any offset.
     held_mg: Floats
-    # For each step from one reading to the next.
+    # The oxygen that the streams bring in less what they take out, from each reading to the next.
     gained_mg_h: Floats
 
 
@@ -66,7 +66,7 @@ def running_total(steps: Floats) -> Floats:
 class Gas(ABC):
     """One way of measuring the gas side of the oxygen balance."""
 
-    # The signal without which a row counts for nothing.
+    # The column of the main signal. A row without it is not used.
     column: str
     sealed: SealedGas | None = None
 
@@ -103,7 +103,8 @@ class StaticGas(Gas):
             Assumption("temperature_assumed", "temperature_c", _TEMPERATURE_DRIFT_K_H * hours),
             Assumption("barometer_assumed", "barometer_hpa", _WEATHER_HPA_H * hours),
         )
-        # Over days, neither keeps going one way.
+        # Temperature and weather do not drift one way for days, so the drift is limited to 12
+        # hours.
         share = min(1.0, 12 / columns["time_h"][-1])
         return [d._replace(sd=d.sd * share) for d in drifts if d.column not in measured]
 

@@ -16,7 +16,7 @@ _FEWEST_FOR_SPIKES = 12
 _LONGEST_GAP_SHARE = 0.25
 # A jump in these is a spike, whereas flows and currents can really jump.
 _SMOOTH = ("o2_pct", "o2_in_pct", "co2_ppm", "do_mg_l", "do_in_mg_l", "temperature_c")
-# The balance has another way to come by these, which is better than an old reading.
+# If these signals have a gap, the balance works them out instead of using an old reading.
 _DISPENSABLE = ("do_mg_l",)
 
 
@@ -78,5 +78,5 @@ def outliers(hours: Floats, values: Floats) -> Mask:
     slope = median((values[half:] - values[:-half]) / (hours[half:] - hours[:-half]))
     level = values - slope * hours
     found: Mask = abs(level - running_median(level, 3)) > _SPIKE_SDS * scatter(values)
-    # So many would be the shape of the series, not accidents.
+    # If a fifth of the values stand out, they are the shape of the series and not spikes.
     return found if found.mean() < 0.2 else np.zeros_like(found)

@@ -1,9 +1,10 @@
-"""The highest rate of nitrification (AUR), from the oxygen that a dose of ammonium takes.
+"""Finds the highest rate of nitrification (AUR) from the oxygen that a dose of ammonium takes.
 
     AUR = (r_max − r_base) / (4.57 − Y_A)
 
-For a dose of nitrite the divisor is 1.14 − Y_NOO. The test follows Spanjers and Vanrolleghem
-(2016), section 3.5.3.1.
+r_max is the plateau after the dose, r_base is the rate without nitrification, and Y_A is the
+nitrifiers' yield. For a dose of nitrite the divisor is 1.14 − Y_NOO, with the yield of the nitrite
+oxidisers. The test follows Spanjers and Vanrolleghem (2016), section 3.5.3.1.
 """
 
 from collections.abc import Iterator, Sequence

@@ -1,4 +1,4 @@
-"""The heterotrophs' highest oxygen uptake rate (OUR), or the endogenous one if nothing is dosed.
+"""Finds the heterotrophs' highest oxygen uptake rate (OUR), or the rate at rest without a dose.
 
 The OUR is the plateau after a dose in excess, and SOUR = OUR / VSS. The test follows Spanjers and
 Vanrolleghem (2016), section 3.5.3.2.

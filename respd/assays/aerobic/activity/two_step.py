@@ -1,9 +1,10 @@
-"""The rates of both steps of nitrification, from the falls in rate at chlorate and then at ATU.
+"""Finds the rates of both steps of nitrification, from the falls in rate at chlorate and ATU.
 
     nitrite oxidation  = fall at chlorate / (1.14 − Y_NOO)
     ammonium oxidation = fall at ATU / (3.43 − Y_AOO)
 
-Chlorate inhibits the nitrite oxidisers (NOO), and ATU the ammonium oxidisers (AOO).
+Chlorate inhibits the nitrite oxidisers (NOO), and ATU the ammonium oxidisers (AOO). Y is the yield
+of each. The test follows Spanjers and Vanrolleghem (2016), equations 3.33 and 3.34.
 """
 
 import math
@@ -139,7 +140,7 @@ class TwoStep(AerobicAssay[TwoStepSettings]):
         is_fed = any(a.label == "nitrite" and a.time_s < time_s for a in experiment.additions)
         flags += flags_where(
             not_steady=(first_only - before_atu - aoo * _STEADY).exceeds(),
-            # They then oxidise all that they are given, and could do more.
+            # Nitrite oxidisers that keep up with the ammonium oxidisers may be able to go faster.
             nitrite_limited=not is_fed and nitrite.value > _KEEPING_UP * ammonium.value,
         )
         share, rest_sd = chlorate.biomass_share, final.typical("r_endo_sd") or 0.0

@@ -1,10 +1,12 @@
-"""Active biomass X, from the endogenous rate or from the rate with a substrate in excess.
+"""Finds the active biomass X from the endogenous rate, or from the rate on a substrate in excess.
 
     at rest:       r_endo = (1 − f_E) b_H X
     on acetate:    r_exo = µ_H X (1 − Y_H) / Y_H
     on ammonium:   r_exo = µ_A X (4.57 − Y_A) / Y_A
 
-It is one of the deduced variables of Spanjers et al. (1998), section 4.3.
+H stands for heterotrophs and A for nitrifiers. b is the decay rate, f_E the share that decay leaves
+inert, µ the highest growth rate and Y the yield. X is one of the deduced variables of Spanjers et
+al. (1998), section 4.3.
 """
 
 from collections.abc import Iterator, Sequence

@@ -1,4 +1,4 @@
-"""The sludge loading rate of a tank, from its actual rate and that of the return sludge.
+"""Finds the COD load of a tank from its respiration rate r and that of the return sludge, r_RAS.
 
     r_endo = r_RAS Q_return / (Q_return + Q_influent)
     load = (r − r_endo) / (1 − Y_H)

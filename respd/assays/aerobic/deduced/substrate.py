@@ -1,4 +1,4 @@
-"""The readily biodegradable COD in mixed liquor, from the Monod equation solved for S.
+"""Finds the readily biodegradable COD in mixed liquor, S, by solving the Monod equation for it.
 
     S = K_S (r − r_endo) / (r_max − r)
 
@@ -111,7 +111,7 @@ def _final_rest(dose: Response, actual: Uncertain) -> Uncertain | None:
     rest = dose.after.last(dose.after.span_s / 5)
     if len(rest) < 2 or is_changing(rest) or not (actual - rest.level()).exceeds():
         return None
-    # The dose has made new biomass.
+    # The dose has grown new biomass, so this level may be above the earlier endogenous rate.
     return rest.level().widened(0.05 * rest.level().value)
 
 

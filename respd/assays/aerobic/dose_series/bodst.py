@@ -1,4 +1,4 @@
-"""The short-term BOD of samples, and their biodegradable COD by calibration doses of known COD.
+"""Finds the short-term BOD of samples, and converts it to COD by calibration doses of known COD.
 
     Y_H = 1 − BODst / COD               for a calibration dose
     COD = BODst / (1 − Y_H)             for a sample

@@ -1,4 +1,4 @@
-"""The decay rate b of unfed sludge, from the fall of its endogenous rate or of its peak rates.
+"""Finds the decay rate b of unfed sludge, from the fall of its endogenous rate or its peak rates.
 
     ln r = ln r_0 − b t
 
@@ -47,7 +47,7 @@ UNITS = Fields(
 # Our limits: the shortest useful test, and the number of means that are fitted.
 _SHORTEST_D = 0.5
 _BINS = 24
-# Where rates do not tell their state, those this soon after a dose are left out.
+# If the rates do not say whether they are endogenous, those this soon after a dose are left out.
 _AFTER_DOSE_S = 7200.0
 # No point is taken to have a smaller relative error than this.
 _LEAST_RSD = 0.003

@@ -1,4 +1,4 @@
-"""The IC50 of a substance, from a log-logistic (Hill) curve through a series of doses.
+"""Finds the IC50 of a substance by fitting a log-logistic (Hill) curve to a series of doses.
 
     activity = top / (1 + (c / IC50)^hill)
 
@@ -46,7 +46,7 @@ UNITS = Fields(
 # open, and no activity is taken as more certain than `_LEAST_SD`.
 _LOG_HILL_SD = 0.7
 _LEAST_SD = 0.005
-# An IC50 is not given unless some dose takes away this much, and some leaves as much.
+# There is no IC50 unless some dose removes this share of the activity, and some dose leaves it.
 _LEAST_EFFECT = 0.2
 
 

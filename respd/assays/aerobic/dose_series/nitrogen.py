@@ -1,4 +1,4 @@
-"""The nitrifiable nitrogen of a sample, from the oxygen that its nitrification takes.
+"""Finds the nitrifiable nitrogen of a sample from the oxygen that its nitrification takes.
 
     N = oxygen for nitrification / (4.57 − Y_A)
 
@@ -150,7 +150,7 @@ def _matched(dose: Response, standard: Response) -> tuple[Uncertain | None, list
     if not (active := time_s[rate > _ENDED * plateau * kept_share]).size:
         return None, [*flags, "no_drop"]
     late = time_s >= active[-1] / 2
-    # On the standard's own clock, which runs faster as its sludge is thicker.
+    # The sample's times are scaled to the standard's, whose thicker sludge works faster.
     clock_s = time_s[late] * kept_share
     shifts = np.linspace(-known_s[-1], clock_s[-1], 600)
     shapes = np.interp(clock_s - shifts[:, None], known_s[top:], known_rate[top:], plateau, 0.0)

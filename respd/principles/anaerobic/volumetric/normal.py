@@ -9,7 +9,7 @@ def nml_per_ml(reading: Reading, settings: VolumetricSettings) -> float:
     """Return the normal mL in one mL of gas at this reading's conditions."""
     temperature_c, barometer_hpa = reading.conditions(settings)
     pressure_hpa = barometer_hpa + settings.back_pressure_hpa
-    # Water that would boil leaves no dry gas, and a share of zero could not be divided by.
+    # At the boiling point there is no dry gas, so the floor prevents a division by zero.
     return max(1e-3, normal_volume(1.0, temperature_c, pressure_hpa, settings.relative_humidity))
 
 
