@@ -34,6 +34,8 @@ class WaitConditions:
         self._rate: PendingRecord | None = None
         self._totals: deque[tuple[float, float, float]] = deque(maxlen=_RATES_KEPT)
         self._before_dose: float | None = None
+        # The latest times at which the estimator found the sludge at rest, and not at rest.
+        self._resting_s = self._busy_s = -math.inf
         # When the sludge was last dosed, or its cycle put aside.
         self.disturbed_s = -math.inf
         self.kla_s = -math.inf
@@ -56,9 +58,14 @@ class WaitConditions:
                 raise StepError(f"{awaited} did not come within {span(timeout_s)}")
 
     def is_endogenous(self) -> bool:
-        """Return whether the sludge has used up what it was given."""
+        """Return whether the sludge has used up what it was given.
+
+        Where the principle tells, its cycle and its estimator must agree. The cycle knows whether
+        it is about to stop the air, and the estimator's state is what the assays will go by.
+        """
         if self._tells_rest:
-            return bool(self._samples[-1][1]["phase"] == "endogenous")
+            is_cycle_at_rest = self._samples[-1][1]["phase"] == "endogenous"
+            return is_cycle_at_rest and self._resting_s >= self._busy_s
         return is_at_rest(list(self._totals), self._before_dose)
 
     def holds(self, field: str, test: Callable[[float], bool], since_s: float) -> bool:
@@ -87,6 +94,11 @@ class WaitConditions:
 
     def _note_record(self, finding: PendingRecord) -> None:
         fields, name = finding.fields, finding.fields.get("event")
+        state = fields.get("state") if finding.type == "rate" else None
+        if "endogenous" in (name, state):
+            self._resting_s = max(self._resting_s, finding.time_s)
+        elif name == "dose_started" or state:
+            self._busy_s = max(self._busy_s, finding.time_s)
         if finding.type == "rate" and fields["quality"] != "bad":
             self._rate = finding
             if not self._tells_rest and finding.time_s > self.disturbed_s:

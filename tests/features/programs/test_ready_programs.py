@@ -68,6 +68,7 @@ def test_a_toxic_sample_raises_the_alarm_in_its_own_cycle_and_a_clean_one_ends_i
             "inhibition",
         )
         assert clean["inhibition_pct"] == pytest.approx(0, abs=3)
+        assert "not_endogenous" not in toxic["flags"] + clean["flags"]
 
     run_virtual(run())
 
