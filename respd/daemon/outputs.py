@@ -40,6 +40,7 @@ class Outputs:
     ) -> None:
         self.guard = OutputGuard(limits)
         self._limits = limits
+        self._verify_s = {name: own.verify_s for name, own in limits.items()}
         self._hardware = hardware
         self._clock = clock
         self._writing = {name: asyncio.Lock() for name in limits}
@@ -118,6 +119,10 @@ class Outputs:
             None if self._limits[name].safe else self.guard.request(name, 1, self._clock.now())
         )
         return self.guard.is_safe(name) and not (refusal and refusal.reason == "resting")
+
+    def verify_at_least_every(self, name: str, interval_s: float) -> None:
+        """Shorten the time between an output's read-backs, if its `verify_s` is longer."""
+        self._verify_s[name] = min(self._verify_s[name], interval_s)
 
     def reads_back(self, name: str) -> bool:
         """Return whether an output's device can report its state."""
@@ -284,7 +289,7 @@ class Outputs:
     async def _verify(self, name: str) -> None:
         """Read an output back at intervals, to notice a power cut or another master's switching."""
         while True:
-            await asyncio.sleep(self._limits[name].verify_s / self._clock.speed)
+            await asyncio.sleep(self._verify_s[name] / self._clock.speed)
             expected, writes = self.guard.value(name), self._writes[name]
             if expected is None or name in self._dosing:
                 continue

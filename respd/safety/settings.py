@@ -44,7 +44,7 @@ class OutputSettings(Settings):
         2.0,
         ge=0,
         description="Read the output back after each write and this often. 0 is for a device that "
-        "cannot report its state.",
+        "cannot report its state. A respirometer's air is read back at least every 30 s.",
     )
 
     @model_validator(mode="after")

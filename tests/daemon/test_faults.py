@@ -244,3 +244,19 @@ def test_no_mishaps_breach_a_limit_or_leave_a_pump_on(tmp_path_factory, mishaps)
             assert time_s - on_since.pop(name) <= 8 + 2.5
             off_since[name] = time_s
     assert on_since == {}
+
+
+def test_air_that_goes_off_unseen_is_found_before_its_rates_are_published(tmp_path):
+    async def scenario():
+        changes = {
+            "outputs": {"io.air": {"verify_s": 600}},
+            "respirometers": {"r1": {"principle": "lfs", "poll_s": 5.0, "kla_per_h": 45.0}},
+        }
+        lfs = {"do_low_mg_l": None, "do_high_mg_l": None, "interruption_every_s": 0.0}
+        changes["respirometers"]["r1"] |= lfs
+        async with Bench(config_from(MINIMAL, tmp_path, changes)).running() as bench:
+            await asyncio.sleep(700)
+            bench.rig.instruments["io"].wiring.write("air", 0)
+            await bench.until(lambda: "+output_fault" in bench.events(), 40, 1)
+
+    run_virtual(scenario())

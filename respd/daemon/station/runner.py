@@ -32,6 +32,9 @@ from respd.store.state import StateTable
 HOLD_OFF_S = 10.0
 # The respirometer is paused once an output has reached `max_on_s` this many times in a row.
 _MOST_OVERRUNS = 3
+# Air that goes off unseen passes for respiration. It must be found before LFS publishes the rates
+# of that time, which it does about a minute later.
+_VERIFY_AIR_S = 30.0
 
 log = structlog.get_logger()
 
@@ -89,6 +92,8 @@ class Runner:
         self._input_signals = respirometer.inputs
         self._output_signals = respirometer.outputs
         self._switches = {role: settings.signals[role] for role in self._output_signals}
+        if air := self._switches.get("air"):
+            outputs.verify_at_least_every(air, _VERIFY_AIR_S)
         self._watched = [*self._switches.values(), *respirometer.accessories]
         self._all_outputs = [*self._watched, *dosing.outputs]
         self._cycle: Cycle | None = None
