@@ -5,8 +5,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TypeVar
 
+from respd.base.alarms import AlarmType
 from respd.base.plugins import load_module
-from respd.base.records import Alarm, Record
+from respd.base.records import Record
 from respd.config import Config
 from respd.config.features import FEATURES
 from respd.daemon.commands.dispatcher import CommandDispatcher
@@ -29,9 +30,9 @@ class NodeContext:
         """Return another feature, which must stand earlier in the list of features."""
         return next(feature for feature in self.built if isinstance(feature, kind))
 
-    def set_alarm(self, name: str, message: str, action: str) -> None:
+    def set_alarm(self, alarm_type: AlarmType, message: str) -> None:
         """Raise an alarm of the whole node on every respirometer, or end it with no message."""
-        alarm = Alarm(self.services.clock.now(), name, bool(message), message, action)
+        alarm = alarm_type.at(self.services.clock.now(), message)
         for station in self.stations.values():
             station.reporter.report([alarm])
 

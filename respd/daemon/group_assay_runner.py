@@ -13,6 +13,7 @@ import structlog
 from pydantic import Field
 
 from respd.assays.group import GroupAssay
+from respd.base.alarms import AlarmType
 from respd.base.records import Alarm, Emitted, Record, event, to_json, with_doubts
 from respd.base.stored import Stored
 from respd.clock import Clock
@@ -33,8 +34,11 @@ from respd.store.reading import open_archive
 
 # The oldest rates are dropped beyond this. They stay stored, and later ones carry their totals.
 _MOST_WAITING = 10_000
-_FAILED = "assay_failed"
-_ACTION = "Report this as a bug. The rates are stored and can be evaluated later."
+FAILED = AlarmType(
+    "assay_failed",
+    "The evaluation of a live test has a bug. Its vessels carry on.",
+    "Report this as a bug. The rates are stored and can be evaluated later.",
+)
 
 # Reports, each list with the number of the test that it belongs to.
 Found = list[tuple[int, list[Emitted]]]
@@ -131,7 +135,7 @@ class GroupAssayRunner:
         for run, reports in found:
             for report in reports:
                 # An invalid test is still invalid after a restart, but a bug may be gone.
-                is_failure = isinstance(report, Alarm) and report.name == _FAILED
+                is_failure = isinstance(report, Alarm) and report.name == FAILED.name
                 self._reporter.report([report], run, latch=not is_failure)
         if memory is not None:
             self._memory = memory
@@ -168,7 +172,7 @@ class GroupAssayRunner:
             for time_s, rate in rates:
                 if reports := self._feed(assay, time_s, rate):
                     self._has_failed = False
-                    found.append((assay.run, [*reports, Alarm(time_s, _FAILED, False)]))
+                    found.append((assay.run, [*reports, FAILED.at(time_s, "")]))
             if self._checkpoint is None or assay.run != run:
                 self._checkpoint = Checkpoint(memory=self._memory, seq=rates[0][1]["seq"] - 1)
             return found, json.loads(to_json(assay.memory()))
@@ -233,7 +237,7 @@ class GroupAssayRunner:
         if not self._has_failed:
             log.exception("the assay failed", assay=self._name)
         self._has_failed = True
-        return self._assay.run, [Alarm(time_s, _FAILED, True, repr(error), _ACTION)]
+        return self._assay.run, [FAILED.at(time_s, repr(error))]
 
     def _with_age(self, rate: Record) -> Record:
         """Give a rate the age of its run, unless its principle counts that itself."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 
+from respd.base.alarms import AlarmType, by_name
 from respd.base.records import Alarm, PendingRecord, event
 from respd.clock import Clock
 from respd.daemon.station.reporter import Reporter
@@ -9,17 +10,37 @@ from respd.mqtt.session import BrokerSession
 from respd.store.state import Notice, StateTable
 
 NAMESAKE = "another daemon on the broker has this node's name"
-_NAMESAKE_ADVICE = (
+DUPLICATE_NODE = AlarmType(
+    "duplicate_node",
+    "Another daemon on the broker has this node's name. Cycles, programs and loops go on.",
     "End one of the two, or give it another node.name. Until then, no command that moves anything "
-    "is taken, except stop and pause."
+    "is taken, except stop and pause.",
 )
-_TOO_LARGE = "message_too_large"
-_TOO_LARGE_ADVICE = (
+TOO_LARGE = AlarmType(
+    "message_too_large",
+    "The broker hung up four times on one record or retained topic.",
     "Raise the broker's limit on the size of a message. Records stay stored, and respd export has "
-    "them. Acknowledging ends this alarm."
+    "them. Acknowledging ends this alarm.",
 )
 # A notice with advice raises the alarm that has the name of its event.
-_NOTICE_ALARMS = ("state_lapsed", "state_doubted", "possibly_renamed", "clock_jumped")
+NOTICE_ALARMS = by_name(
+    AlarmType(
+        "state_lapsed",
+        "An edit of the config has made something void, such as a calibration.",
+    ),
+    AlarmType(
+        "state_doubted",
+        "Something that was stored may no longer fit the edited config.",
+    ),
+    AlarmType(
+        "possibly_renamed",
+        "One name has left the config and another is new, so the new one has not been started.",
+    ),
+    AlarmType(
+        "clock_jumped",
+        "The computer's clock cannot be believed, in a run that adds up gas.",
+    ),
+)
 
 
 def end_when_acknowledged(reporter: Reporter, alarms: Collection[str]) -> None:
@@ -37,7 +58,7 @@ def report_notices(
     name: str, reporter: Reporter, state: StateTable, clock: Clock, run: int | None = None
 ) -> None:
     """Report what became of a name's stored state at start-up."""
-    end_when_acknowledged(reporter, _NOTICE_ALARMS)
+    end_when_acknowledged(reporter, NOTICE_ALARMS)
     for notice in state.notices:
         if notice.owner == name:
             report_notice(notice, reporter, clock, run)
@@ -55,13 +76,11 @@ def report_link_trouble(reporter: Reporter, link: BrokerSession, clock: Clock) -
     """Raise alarms for a second daemon of this name, and for a message that the broker refuses."""
 
     def tell_of_namesake(is_present: bool) -> None:
-        alarm = Alarm(clock.now(), "duplicate_node", is_present, NAMESAKE, _NAMESAKE_ADVICE)
-        reporter.report([alarm])
+        reporter.report([DUPLICATE_NODE.at(clock.now(), NAMESAKE if is_present else "")])
 
     def tell_of_size(message: str) -> None:
-        alarm = Alarm(clock.now(), _TOO_LARGE, True, message, _TOO_LARGE_ADVICE)
-        reporter.report([alarm], latch=True)
+        reporter.report([TOO_LARGE.at(clock.now(), message)], latch=True)
 
     link.on_namesake.append(tell_of_namesake)
     link.on_too_large.append(tell_of_size)
-    end_when_acknowledged(reporter, [_TOO_LARGE])
+    end_when_acknowledged(reporter, [TOO_LARGE.name])

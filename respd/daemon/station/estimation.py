@@ -5,13 +5,14 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
+from respd.base.alarms import AlarmType
 from respd.base.records import Alarm, Emitted, PendingRecord, event, with_doubts
 from respd.base.samples import Sample
 from respd.clock import Clock
 from respd.config import Respirometer
 from respd.daemon.calibration.calibrations import Calibrations
 from respd.daemon.station.estimator_worker import (
-    FAILURE_ADVICE,
+    FAILED,
     EstimatorWorker,
     Feed,
     Job,
@@ -33,6 +34,12 @@ _JOBS_AT_ONCE = 100
 _TURN_S, _STALLED_S, _HUNG_S = 2.0, 60.0, 600.0
 # A thread cannot be ended from outside, and one that was given up may keep a processor busy.
 _MOST_GIVEN_UP = 2
+STALLED = AlarmType(
+    "estimator_stalled",
+    "The calculation of rates has not answered for a minute. After ten more it is replaced, twice "
+    "at most.",
+    FAILED.advice,
+)
 # For `forget_since`: an hour of memories, one a minute.
 _SNAPSHOT_EVERY_S, _SNAPSHOTS_KEPT = 60.0, 60
 
@@ -135,7 +142,7 @@ class Estimation:
         if not work.done() and not await self._wait_out_stall(work):
             self._replace_worker(run_before, memory_before, jobs[-1])
             return
-        self._reporter.report([Alarm(self._clock.now(), "estimator_stalled", False)])
+        self._reporter.report([STALLED.at(self._clock.now(), "")])
         for run, reports in work.result():
             self._reporter.report([self._annotated(report, run) for report in reports], run)
         if worker.memory is not memory_before:
@@ -148,8 +155,7 @@ class Estimation:
         await asyncio.wait([work], timeout=_STALLED_S)
         if not work.done():
             message = f"the estimator has not answered for {_STALLED_S:g} s, so no rates come"
-            alarm = Alarm(self._clock.now(), "estimator_stalled", True, message, FAILURE_ADVICE)
-            self._reporter.report([alarm])
+            self._reporter.report([STALLED.at(self._clock.now(), message)])
             await asyncio.wait([work], timeout=_HUNG_S if self._given_up < _MOST_GIVEN_UP else None)
         return work.done()
 

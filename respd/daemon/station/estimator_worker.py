@@ -7,6 +7,7 @@ from typing import Any
 
 import structlog
 
+from respd.base.alarms import AlarmType
 from respd.base.records import Alarm, Emitted, PendingRecord, to_json, with_doubts
 from respd.base.samples import Sample
 from respd.config import Respirometer
@@ -17,7 +18,11 @@ from respd.principles.common.rig import RigStatus
 
 Memory = dict[str, Any] | None
 
-FAILURE_ADVICE = "Report this as a bug. The samples are stored and can be analysed later."
+FAILED = AlarmType(
+    "estimator_failed",
+    "The calculation of rates has a bug. Cycling goes on.",
+    "Report this as a bug. The samples are stored and can be analysed later.",
+)
 
 log = structlog.get_logger()
 
@@ -92,7 +97,7 @@ class EstimatorWorker:
             if "estimator_failed" not in self.alarms:
                 log.exception("the estimator failed", respirometer=self._respirometer.name)
             self._estimator = None
-            reports.append(Alarm(job.time_s, "estimator_failed", True, repr(error), FAILURE_ADVICE))
+            reports.append(FAILED.at(job.time_s, repr(error)))
         for report in reports:
             if isinstance(report, Alarm) and report.active:
                 self.alarms.add(report.name)
@@ -117,7 +122,7 @@ class EstimatorWorker:
         if found or job.sample is None:
             self.memory = json.loads(to_json(estimator.memory()))
         if any(isinstance(report, PendingRecord) and report.type == "rate" for report in found):
-            found = [*found, Alarm(job.time_s, "estimator_failed", False)]
+            found = [*found, FAILED.at(job.time_s, "")]
         annotated = [self._annotated(report) for report in found]
         if job.sample is None:
             self._flags.clear()

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 
+from respd.base.alarms import AlarmType, by_name
 from respd.base.records import Alarm
 from respd.clock import Clock
 from respd.config import Respirometer
@@ -12,15 +13,45 @@ from respd.daemon.station.inputs import Inputs, Poll
 from respd.daemon.station.reporter import Reporter
 from respd.safety.freshness import Freshness
 
-_ADVICE = {
-    "stale_signal": "Check the sensor, its cable and its bus. Cycling resumes by itself.",
-    "output_fault": "Check the device and its bus, and that the rig is in a safe state.",
-    "pump_fault": "Check the pump and its bus. It takes no dose until it is confirmed off.",
-    "instrument_setup": "Change the instrument's set-up as the message says.",
-    "output_limit": "Check why the phase takes so long, or raise the output's limit.",
-    "cycle_failed": "Report this as a bug.",
-    "storage_failed": "Free or repair the disk. Until then, data is held only in memory.",
-}
+ALARMS = by_name(
+    AlarmType(
+        "stale_signal",
+        "A required signal has given no usable reading for `stale_s`, or is frozen. The outputs "
+        "are set safe.",
+        "Check the sensor, its cable and its bus. Cycling resumes by itself.",
+    ),
+    AlarmType(
+        "output_fault",
+        "A write failed or was forbidden, or an output was found switched, as after a power cut "
+        "at the device. The outputs are set safe.",
+        "Check the device and its bus, and that the rig is in a safe state.",
+    ),
+    AlarmType(
+        "pump_fault",
+        "A dosing pump is not confirmed off, or was found running without a command.",
+        "Check the pump and its bus. It takes no dose until it is confirmed off.",
+    ),
+    AlarmType(
+        "instrument_setup",
+        "A setting in an instrument may spoil its readings.",
+        "Change the instrument's set-up as the message says.",
+    ),
+    AlarmType(
+        "output_limit",
+        "`max_on_s` or `max_off_s` ended a phase of the cycle.",
+        "Check why the phase takes so long, or raise the output's limit.",
+    ),
+    AlarmType(
+        "cycle_failed",
+        "One of the respirometer's tasks has a bug. The outputs are set safe.",
+        "Report this as a bug.",
+    ),
+    AlarmType(
+        "storage_failed",
+        "The disk refuses writes. Cycling goes on, but no dose starts.",
+        "Free or repair the disk. Until then, data is held only in memory.",
+    ),
+)
 
 
 class FaultMonitor:
@@ -57,7 +88,7 @@ class FaultMonitor:
 
     def alarm(self, name: str, message: str | None) -> None:
         """Raise an alarm, or end it if there is no message."""
-        advice = _ADVICE[name]
+        advice = ALARMS[name].advice
         devices = (channel.partition(".")[0] for channel in self._channels.get(name, ()))
         if message and self._hardware.bugs.among(devices):
             advice = driver_bugs.ADVICE

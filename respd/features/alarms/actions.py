@@ -3,15 +3,20 @@
 import asyncio
 from collections.abc import Mapping
 
+from respd.base.alarms import AlarmType
 from respd.base.commands import Command, CommandError
-from respd.base.records import Alarm, event
+from respd.base.records import event
 from respd.clock import Clock
 from respd.daemon.commands.spec import CommandSpec
 from respd.daemon.station.reporter import Reporter
 from respd.features.alarms.settings import AlarmSettings, Watch
 from respd.features.alarms.symptoms import Delay
 
-_HALTED, _ADVICE = "halted_by_alarm", "Deal with the cause, and set it going again."
+HALTED = AlarmType(
+    "halted_by_alarm",
+    "Another alarm's `then` has paused or stopped the respirometer or the loop.",
+    "Deal with the cause, and set it going again.",
+)
 
 
 class AlarmActions:
@@ -40,8 +45,8 @@ class AlarmActions:
         An alarm gets one each time that it is raised.
         """
         active = set(self._reporter.active_alarms)
-        if _HALTED in active and not self._is_halted():
-            self._reporter.report([Alarm(now_s, _HALTED, False)])
+        if HALTED.name in active and not self._is_halted():
+            self._reporter.report([HALTED.at(now_s, "")])
         self._answered &= active
         for name, delay in self._delays.items():
             if delay(now_s, name if name in active else "") and name not in self._answered:
@@ -68,4 +73,4 @@ class AlarmActions:
             self._reporter.report([event(now_s, "alarm_answered", message, alarm=name)])
             # Halting often ends the alarm that called for it, and nothing else would say why.
             if then in ("pause", "stop") and was_going and self._is_halted():
-                self._reporter.report([Alarm(now_s, _HALTED, True, message, _ADVICE)], latch=True)
+                self._reporter.report([HALTED.at(now_s, message)], latch=True)

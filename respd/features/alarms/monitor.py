@@ -3,7 +3,8 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from respd.base.records import Alarm, PendingRecord, Record
+from respd.base.alarms import AlarmType, by_name
+from respd.base.records import PendingRecord, Record
 from respd.base.stored import Stored
 from respd.config.dependencies import describe_rig
 from respd.daemon.commands.spec import CommandSpec
@@ -13,16 +14,49 @@ from respd.features.alarms.actions import AlarmActions
 from respd.features.alarms.settings import AlarmSettings, Watch
 from respd.physics.transfer import KLA_THETA
 
-_ADVICE = {
-    "low_do": "Raise the aeration, or lower the load. Rates at this DO are limited by oxygen.",
-    "noisy_probe": "Clean the probe, keep bubbles off it, and check its cable and earthing.",
-    "frozen_probe": "Check the probe and its transmitter. Rates are flagged until it moves.",
-    "air_no_effect": "Check the air supply, its valve and the diffuser.",
-    "kla_falling": "Clean the diffuser, and check the air flow and the probe's membrane.",
-    "device_offline": "Check the device's power, its cable and its bus.",
-    "disk_low": "Free some space, or set storage.keep_samples_d.",
-    "backlog": "Check the broker and the network. The records wait on disk.",
-}
+ALARMS = by_name(
+    AlarmType(
+        "low_do",
+        "The DO is below the limit while the rig is measuring.",
+        "Raise the aeration, or lower the load. Rates at this DO are limited by oxygen.",
+    ),
+    AlarmType(
+        "noisy_probe",
+        "The last minute's readings scatter by more than the limit. This is judged only if "
+        "`poll_s` is at most 10.",
+        "Clean the probe, keep bubbles off it, and check its cable and earthing.",
+    ),
+    AlarmType(
+        "frozen_probe",
+        "The DO repeats exactly one value.",
+        "Check the probe and its transmitter. Rates are flagged until it moves.",
+    ),
+    AlarmType(
+        "air_no_effect",
+        "The DO fell with the air off, and has not risen by 0.2 mg/L with the air on.",
+        "Check the air supply, its valve and the diffuser.",
+    ),
+    AlarmType(
+        "kla_falling",
+        "In an LSS or LFS rig, kLa at 20 °C has fallen this far below its best in the run.",
+        "Clean the diffuser, and check the air flow and the probe's membrane.",
+    ),
+    AlarmType(
+        "device_offline",
+        "A device does not answer, even if its signal is optional.",
+        "Check the device's power, its cable and its bus.",
+    ),
+    AlarmType(
+        "disk_low",
+        "The disk has less room than the limit.",
+        "Free some space, or set storage.keep_samples_d.",
+    ),
+    AlarmType(
+        "backlog",
+        "More records than the limit are waiting for the broker.",
+        "Check the broker and the network. The records wait on disk.",
+    ),
+)
 # Slower polls cannot tell noise from the cycle itself.
 _SLOWEST_FOR_NOISE_S = 10.0
 # A kLa counts only if its standard uncertainty is below this share of it.
@@ -96,7 +130,7 @@ class AlarmMonitor:
             message = self._delays[name](now_s, condition) if name in self._delays else ""
             if bool(message) != (name in self._raised):
                 self._raised ^= {name}
-                reporter.report([Alarm(now_s, name, bool(message), message, _ADVICE[name])])
+                reporter.report([ALARMS[name].at(now_s, message)])
         self._station.runner.set_flag("frozen_probe", "frozen_probe" in self._raised)
         self.actions.look(now_s)
 

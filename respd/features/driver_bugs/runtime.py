@@ -2,10 +2,17 @@
 
 from functools import partial
 
-from respd.base.records import Alarm, Record
+from respd.base.alarms import AlarmType
+from respd.base.records import Record
 from respd.daemon.driver_bugs import ADVICE
 from respd.daemon.feature import Feature, NodeContext
 from respd.daemon.station.station import Station
+
+DRIVER_FAILED = AlarmType(
+    "driver_failed",
+    "An instrument's driver has a bug, which counts as a fault of its signals and outputs.",
+    ADVICE,
+)
 
 
 class DriverBugAlarm(Feature):
@@ -26,7 +33,7 @@ class DriverBugAlarm(Feature):
         self, station: Station, devices: set[str], now_s: float, _: Record, __: bool
     ) -> None:
         message = self._bugs.among(devices)
-        station.reporter.report([Alarm(now_s, "driver_failed", bool(message), message, ADVICE)])
+        station.reporter.report([DRIVER_FAILED.at(now_s, message)])
 
 
 def _devices_of(station: Station) -> set[str]:

@@ -8,8 +8,9 @@ from typing import Any
 import structlog
 from pydantic import Field
 
+from respd.base.alarms import AlarmType, by_name
 from respd.base.commands import Command, CommandError
-from respd.base.records import Alarm, Record, event, worst
+from respd.base.records import Record, event, worst
 from respd.config import Config
 from respd.daemon.commands.spec import CommandSpec
 from respd.daemon.node_events import report_link_trouble, report_notices
@@ -24,13 +25,33 @@ from respd.features.loops.settings import LoopInput, LoopSettings, Mode
 from respd.features.loops.stored import LoopMemory
 from respd.tasks import race, wait_for_event
 
-_ADVICE = {
-    "loop_fallback": "Check the input. The loop takes over again by itself.",
-    "output_fault": "Check the device or the broker, and where the actuator stands.",
-    "device_offline": "Check the device's power and its bus, and where the actuator stands.",
-    "storage_failed": "Free or repair the disk. The loop goes on.",
-    "loop_failed": "Report this as a bug.",
-}
+ALARMS = by_name(
+    AlarmType(
+        "loop_fallback",
+        "An input is bad or too old, so the output holds its `fallback`.",
+        "Check the input. The loop takes over again by itself.",
+    ),
+    AlarmType(
+        "output_fault",
+        "The loop's output could not be set.",
+        "Check the device or the broker, and where the actuator stands.",
+    ),
+    AlarmType(
+        "device_offline",
+        "One of the loop's devices does not answer.",
+        "Check the device's power and its bus, and where the actuator stands.",
+    ),
+    AlarmType(
+        "storage_failed",
+        "The disk refuses writes.",
+        "Free or repair the disk. The loop goes on.",
+    ),
+    AlarmType(
+        "loop_failed",
+        "The loop has a bug.",
+        "Report this as a bug.",
+    ),
+)
 # A receiver may hold a set point for this many steps.
 _VALID_STEPS = 3
 
@@ -258,6 +279,4 @@ class LoopRunner:
         self._changed.set()
 
     def _alarm(self, name: str, message: str) -> None:
-        self.reporter.report(
-            [Alarm(self._clock.now(), name, bool(message), message, _ADVICE[name])]
-        )
+        self.reporter.report([ALARMS[name].at(self._clock.now(), message)])

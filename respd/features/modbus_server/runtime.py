@@ -5,6 +5,7 @@ import os
 
 import structlog
 
+from respd.base.alarms import AlarmType
 from respd.daemon.feature import Feature, NodeContext
 from respd.daemon.latest import LatestValues
 from respd.features.modbus_server import register_map
@@ -13,8 +14,11 @@ from respd.features.modbus_server.register_map import BLOCK_SIZE, MODE_CODES, Ri
 from respd.features.modbus_server.settings import ModbusServerSettings
 
 _RETRY_S = 5.0
-_ALARM = "modbus_server_failed"
-_ADVICE = "Check `host` and `port` under [modbus_server], and that no other program has the port."
+SERVER_FAILED = AlarmType(
+    "modbus_server_failed",
+    "The Modbus server cannot open its port. The rigs go on.",
+    "Check `host` and `port` under [modbus_server], and that no other program has the port.",
+)
 
 log = structlog.get_logger()
 
@@ -45,13 +49,13 @@ class ModbusServer(Feature):
             try:
                 async with serve(settings, register_count, self.read):
                     log.info("serving Modbus", host=settings.host, port=settings.port)
-                    self._context.set_alarm(_ALARM, "", _ADVICE)
+                    self._context.set_alarm(SERVER_FAILED, "")
                     await super().run()
             except OSError as error:
                 cause = os.strerror(error.errno) if error.errno and error.errno > 0 else str(error)
                 place = f"{settings.host}, port {settings.port}"
                 message = f"the Modbus server cannot listen on {place}: {cause}"
-                self._context.set_alarm(_ALARM, message, _ADVICE)
+                self._context.set_alarm(SERVER_FAILED, message)
             await asyncio.sleep(_RETRY_S)
 
     def read(self, first: int, count: int) -> list[int]:

@@ -3,6 +3,7 @@
 import asyncio
 from datetime import datetime
 
+from respd.base.alarms import AlarmType
 from respd.base.records import Record
 from respd.daemon.feature import Feature, NodeContext
 from respd.daemon.latest import LatestValues, main_field
@@ -14,11 +15,14 @@ from respd.features.notify.settings import NotifySettings, Topic
 from respd.tasks import race
 
 _TICK_S = 1.0
-_ALARM = "notify_failed"
+NOTIFY_FAILED = AlarmType(
+    "notify_failed",
+    "The file of URLs is faulty, or one URL has failed for 15 minutes.",
+    "Run `respd notify-test` on the config, and check the network and the URL that fails.",
+)
 _ALARM_AFTER_S = 900.0
 # Every respirometer raises these at once, and people need to hear of each only once.
-_NODE_ALARMS = (_ALARM, "storage_failed", "disk_low", "backlog", "modbus_server_failed")
-_ADVICE = "Run `respd notify-test` on the config, and check the network and the URL that fails."
+_NODE_ALARMS = (NOTIFY_FAILED.name, "storage_failed", "disk_low", "backlog", "modbus_server_failed")
 
 # For each event that is sent: its topic, its subject, and what the reader should do.
 _EVENTS: dict[str, tuple[Topic, str, str]] = {
@@ -67,7 +71,7 @@ class Notifications(Feature):
             if self._outbox.advance(self._clock.now()):
                 self._save()
             self._summarise_if_due()
-            self._context.set_alarm(_ALARM, self._sender.problem(_ALARM_AFTER_S), _ADVICE)
+            self._context.set_alarm(NOTIFY_FAILED, self._sender.problem(_ALARM_AFTER_S))
 
     def _save(self) -> None:
         self._slot.set(self._outbox.state)

@@ -1,8 +1,9 @@
 """Writes each `[plc_outputs.NAME]` value to its registers, through the guard."""
 
 import asyncio
+from dataclasses import replace
 
-from respd.base.records import Alarm
+from respd.base.alarms import AlarmType
 from respd.daemon.feature import Feature, NodeContext
 from respd.daemon.latest import QUALITY_CODES, Latest, LatestValues, main_field
 from respd.daemon.outputs import OutputError
@@ -10,14 +11,20 @@ from respd.features.plc_outputs.config import SECTION
 from respd.features.plc_outputs.settings import PlcOutputSettings
 from respd.tasks import race
 
-_ADVICE = "Check the PLC and its cable, and that the register's type and scale can hold the value."
+WRITE_FAILED = AlarmType(
+    "plc_write_failed_NAME",
+    "The value of `[plc_outputs.NAME]` does not fit its register, or could not be written. Its "
+    "quality stays at 3.",
+    "Check the PLC and its cable, and that the register's type and scale can hold the value.",
+)
 
 
 class PlcWriter:
     """Keeps one value and its quality up to date in a PLC."""
 
     def __init__(self, name: str, settings: PlcOutputSettings, context: NodeContext) -> None:
-        self._alarm, self._settings = f"plc_write_failed_{name}", settings
+        self._alarm = replace(WRITE_FAILED, name=WRITE_FAILED.name.replace("NAME", name))
+        self._settings = settings
         self._config, self._services = context.config, context.services
         self._station = station = context.stations[settings.respirometer]
         self._field = settings.field or main_field(station.respirometer)
@@ -39,8 +46,7 @@ class PlcWriter:
                 problems.append(str(error))
                 outputs.release([self._settings.quality])
             message = "; ".join(filter(None, problems))
-            alarm = Alarm(clock.now(), self._alarm, bool(message), message, _ADVICE)
-            self._station.reporter.report([alarm])
+            self._station.reporter.report([self._alarm.at(clock.now(), message)])
 
     async def _write(self, latest: Latest) -> None:
         settings, outputs = self._settings, self._services.outputs

@@ -16,7 +16,7 @@ from respd.features.programs import settings as p
 from respd.features.programs.actions import Actions
 from respd.features.programs.dry_run import Plan, dry_run
 from respd.features.programs.progress import Autostarted
-from respd.features.programs.runner import STOPPED_ALARM, ProgramRunner
+from respd.features.programs.runner import STOPPED, ProgramRunner
 from respd.features.programs.step_checks import action_problem
 from respd.features.rig_check.checker import Checker
 from respd.tasks import race
@@ -77,7 +77,7 @@ class ProgramHost:
         self._may_have_run = state.is_lost
         if not programs:
             # Otherwise the next `run_program` ends it.
-            end_when_acknowledged(station.reporter, [STOPPED_ALARM])
+            end_when_acknowledged(station.reporter, [STOPPED.name])
         self._manual_operation.recover({})
         self._main.recover(programs)
         runner.on_rest.append(self._on_rest)

@@ -2,12 +2,14 @@
 
 import asyncio
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import structlog
 
+from respd.base.alarms import AlarmType
 from respd.base.commands import CommandId
-from respd.base.records import Alarm, Emitted, Record, event
+from respd.base.records import Emitted, Record, event
 from respd.daemon.station.station import NodeServices, Station
 from respd.features.programs import cursor as cursors
 from respd.features.programs.actions import Actions, Memo
@@ -17,10 +19,17 @@ from respd.features.programs.wait_conditions import StepError
 from respd.features.programs.wording import in_words
 from respd.tasks import cancel
 
-STOPPED_ALARM = "program_stopped"
-_ADVICE = "See to the cause. Then send resume_program, skip_step or abort_program."
+STOPPED = AlarmType(
+    "program_stopped",
+    "A step failed or respd was restarted, and the program now waits or has ended.",
+    "See to the cause. Then send resume_program, skip_step or abort_program.",
+)
 _ENDED_ADVICE = "See to the cause, and check the vessel. The next run_program ends this alarm."
-_FAILING_ADVICE = "See to the cause. The program goes on, and this ends once the step succeeds."
+FAILING = AlarmType(
+    "step_failing",
+    "A step failed, and its `on_failure` is `continue`.",
+    "See to the cause. The program goes on, and this ends once the step succeeds.",
+)
 
 log = structlog.get_logger()
 
@@ -254,10 +263,7 @@ class ProgramRunner:
 
     def _alarm_failing(self, why: str) -> None:
         if self._kind == "program":
-            alarm = Alarm(
-                self._services.clock.now(), "step_failing", bool(why), why, _FAILING_ADVICE
-            )
-            self._station.reporter.report([alarm])
+            self._station.reporter.report([FAILING.at(self._services.clock.now(), why)])
 
     def _stop_step(self) -> None:
         self.interrupt()
@@ -295,8 +301,9 @@ class ProgramRunner:
     def alarm(self, message: str) -> None:
         """Raise `program_stopped` with this message, or with an empty one end it."""
         if self._kind == "program":
-            advice = _ADVICE if self.progress and self.progress.is_paused else _ENDED_ADVICE
-            alarm = Alarm(self._services.clock.now(), STOPPED_ALARM, bool(message), message, advice)
+            alarm = STOPPED.at(self._services.clock.now(), message)
+            if not (self.progress and self.progress.is_paused):
+                alarm = replace(alarm, action=_ENDED_ADVICE)
             self._station.reporter.report([alarm], latch=True)
 
     def _changed(self) -> None:

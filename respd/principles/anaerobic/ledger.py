@@ -7,6 +7,7 @@ gap is corrected to the mean of the flows on both sides, once the later one is k
 import math
 from dataclasses import dataclass, field
 
+from respd.base.alarms import AlarmType
 from respd.base.records import Alarm, Emitted, event
 from respd.principles.anaerobic.flow import FlowHistory
 
@@ -178,12 +179,12 @@ class GasLedger:
         self.flag(name)
         self._reports.append(event(time_s, name, message))
 
-    def raise_alarm(self, time_s: float, name: str, message: str, action: str) -> None:
+    def raise_alarm(self, time_s: float, alarm: AlarmType, message: str) -> None:
         """Raise an alarm unless it is already active, and flag the next rate with its name."""
-        self.flag(name)
-        if name not in self.alarms:
-            self.alarms[name] = (message, action)
-            self._reports.append(Alarm(time_s, name, True, message, action))
+        self.flag(alarm.name)
+        if alarm.name not in self.alarms:
+            self.alarms[alarm.name] = (message, alarm.advice)
+            self._reports.append(alarm.at(time_s, message))
 
     def clear_alarm(self, time_s: float, name: str) -> None:
         """End an alarm if it is active."""

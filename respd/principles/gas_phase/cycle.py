@@ -3,7 +3,7 @@
 import math
 from collections import deque
 
-from respd.base.records import Alarm
+from respd.base.alarms import AlarmType
 from respd.base.samples import Sample
 from respd.physics.headspace import percent_of_air
 from respd.principles.common.cycle import Step
@@ -13,8 +13,16 @@ from respd.principles.gas_phase.settings import GfsSettings, GssSettings
 _READINGS_TO_CONFIRM = 3
 # A flush has worked if it brings back this share of the missing oxygen. Weather may hide the rest.
 _LEAST_RECOVERY = 0.25
-_VENT_ACTION = "Check the vent valve, its air pump and the sensor."
-_SUPPLY_ACTION = "Check the oxygen source and the pressure sensor, or use less sample."
+VENT_STUCK = AlarmType(
+    "vent_stuck",
+    "A flush does not bring the oxygen back.",
+    "Check the vent valve, its air pump and the sensor.",
+)
+SUPPLY_SHORT = AlarmType(
+    "supply_short",
+    "The oxygen supply has not restored the pressure within `max_supply_s`.",
+    "Check the oxygen source and the pressure sensor, or use less sample.",
+)
 
 
 class FlushCycle:
@@ -49,7 +57,7 @@ class FlushCycle:
         elif self._has_flushed(sample) and self._levels:
             stuck = self._levels[-1] < self._needed_pct_air
             message = "the vent should be open, but the oxygen does not come back"
-            alarms.append(Alarm(sample.time_s, "vent_stuck", bool(stuck), message, _VENT_ACTION))
+            alarms.append(VENT_STUCK.at(sample.time_s, message if stuck else ""))
             if not stuck:
                 self._gas.seal(self._values)
                 self._levels.clear()
@@ -95,11 +103,11 @@ class SupplyCycle:
             return Step("hold", {"supply": 0.0})
         if lacking_hpa <= 0:
             self._asked = None
-            return Step("hold", {"supply": 0.0}, [Alarm(now_s, "supply_short", False)])
+            return Step("hold", {"supply": 0.0}, [SUPPLY_SHORT.at(now_s, "")])
         if now_s - self._asked[0] < settings.max_supply_s:
             return Step("supply", {"supply": 1.0})
         message = f"the oxygen supply has not restored the pressure in {settings.max_supply_s:g} s"
-        alarm = Alarm(now_s, "supply_short", True, message, _SUPPLY_ACTION)
+        alarm = SUPPLY_SHORT.at(now_s, message)
         # A sensor that shows no life must not be left to pressurise the vessel. A live one
         # costs a single poll off, which also renews the guard's longest on-time.
         if abs(hpa - self._asked[1]) >= settings.supply_band_hpa:

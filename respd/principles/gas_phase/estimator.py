@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from respd.base.records import Alarm, Emitted, event
+from respd.base.alarms import AlarmType, by_name
+from respd.base.records import Emitted, event
 from respd.base.samples import Sample
 from respd.base.stored import Stored
 from respd.physics.headspace import percent_of_air
@@ -42,11 +43,19 @@ _OPENED_PCT_AIR = 5.0
 _RECOVERED_PCT_AIR = 2.0
 _LEVELS = 5
 
-_ACTIONS = {
-    "oxygen_depleted": "Flush the headspace with air, or use less sample.",
-    "transfer_limited": "Stir or aerate harder, or dilute the sample. The rate may show the "
-    "transfer, not the demand.",
-}
+ALARMS = by_name(
+    AlarmType(
+        "oxygen_depleted",
+        "Too little oxygen is left in the gas.",
+        "Flush the headspace with air, or use less sample.",
+    ),
+    AlarmType(
+        "transfer_limited",
+        "The DO is low, although the gas would allow more.",
+        "Stir or aerate harder, or dilute the sample. The rate may show the transfer, not the "
+        "demand.",
+    ),
+)
 
 
 class GasPhaseMemory(Stored):
@@ -221,7 +230,7 @@ class GasPhaseEstimator(Estimator):
         if self._alarms.get(name, False) == active:
             return []
         self._alarms[name] = bool(active)
-        return [Alarm(time_s, name, bool(active), message, _ACTIONS[name])]
+        return [ALARMS[name].at(time_s, message if active else "")]
 
 
 def _gas_message(pct_air: float) -> str:

@@ -17,8 +17,9 @@ from respd.assays.aerobic.experiment import Addition, AerobicAssay, Experiment
 from respd.assays.aerobic.fields import GROUP
 from respd.assays.aerobic.flags import FLAGS
 from respd.assays.aerobic.response import empty_result, flags_where, result
+from respd.base.alarms import AlarmType
 from respd.base.fields import Field, Fields
-from respd.base.records import Alarm, Emitted, PendingRecord
+from respd.base.records import Emitted, PendingRecord
 from respd.numerics.uncertain import Uncertain
 
 UNITS = Fields(
@@ -55,7 +56,11 @@ UNITS = Fields(
     GROUP,
     flags=FLAGS,
 )
-_ADVICE = "Hold back or divert this wastewater, and replace the sludge in the respirometer."
+TOXICITY = AlarmType(
+    "toxicity",
+    "The response to a reference dose has fallen by at least `alarm_pct`.",
+    "Hold back or divert this wastewater, and replace the sludge in the respirometer.",
+)
 # Our limits: the shares by which two references may differ in volume and in BODst.
 _SAME_DOSE, _SAME_BOD = 0.05, 0.2
 
@@ -92,7 +97,7 @@ class Toxicity(AerobicAssay[ToxicitySettings]):
             return [empty_result("toxicity", experiment, UNITS, "no_addition")]
         if toxic or is_recovered:
             time_s = max(report.time_s for report in results)
-            results.append(Alarm(time_s, "toxicity", bool(toxic), "; ".join(toxic), _ADVICE))
+            results.append(TOXICITY.at(time_s, "; ".join(toxic)))
         return results
 
     def _is_toxic(self, fall: Uncertain | None) -> bool:

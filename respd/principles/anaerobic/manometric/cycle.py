@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from respd.base.records import Alarm
+from respd.base.alarms import AlarmType, by_name
 from respd.base.samples import Sample
 from respd.principles.anaerobic.manometric.settings import ManometricSettings
 from respd.principles.common.cycle import Step
@@ -18,12 +18,24 @@ _NEAR_ASSUMED_AIR_HPA = 50.0
 # A failed sensor is called after three polls, and the limit must hold until then.
 _POLLS_AHEAD = 3
 
-_ACTIONS = {
-    "over_pressure": "Wear eye protection, and release the bottle by hand if the vent does not.",
-    "vent_stuck": "Check the valve, its tube and the pressure sensor. The bottle may burst.",
-    "no_pressure_rise": "Check for a vent stuck open, a leak and a dead or blocked sensor. "
-    "If the gas has really stopped, send pause and resume.",
-}
+ALARMS = by_name(
+    AlarmType(
+        "over_pressure",
+        "The pressure has reached `max_pressure_hpa`.",
+        "Wear eye protection, and release the bottle by hand if the vent does not.",
+    ),
+    AlarmType(
+        "vent_stuck",
+        "The vent should be open, but the pressure has not come down within `max_vent_s`.",
+        "Check the valve, its tube and the pressure sensor. The bottle may burst.",
+    ),
+    AlarmType(
+        "no_pressure_rise",
+        "The pressure has stopped rising, and opening the vent does not move it.",
+        "Check for a vent stuck open, a leak and a dead or blocked sensor. If the gas has really "
+        "stopped, send pause and resume.",
+    ),
+)
 
 
 class _Point(NamedTuple):
@@ -46,7 +58,7 @@ class VentCycle:
         self._open = True
         self._checking = False
         self._slope_hpa_s = 0.0
-        self._alarms = dict.fromkeys(_ACTIONS, "")
+        self._alarms = dict.fromkeys(ALARMS, "")
         # The latest reading, the last switch, and since when it is in one band and at one value.
         self._latest = self._switched = self._steady = _Point(math.nan, math.nan)
         self._repeated = self._latest
@@ -63,7 +75,7 @@ class VentCycle:
                 self._repeated = _Point(sample.time_s, values["pressure_hpa"])
             self._decide(_Point(sample.time_s, hpa), found_open=bool(values.get("vent")))
         alarms = [
-            Alarm(sample.time_s, name, bool(message), message, _ACTIONS[name])
+            ALARMS[name].at(sample.time_s, message)
             for name, message in self._alarms.items()
             # An alarm of the cycle before this one stands until the vent has been seen to work.
             if message or not self._open

@@ -5,6 +5,7 @@ n = headspace × 273.15 / T × (pressure − humidity × vapour pressure) / 1013
 
 from typing import Any, NamedTuple
 
+from respd.base.alarms import AlarmType
 from respd.base.stored import Stored
 from respd.physics.gas import normal_volume, vapour_pressure_hpa
 from respd.principles.anaerobic.conditions import Reading
@@ -25,7 +26,16 @@ _LONGEST_SPIKE_S = 900.0
 # A bottle this far above the air's pressure is not open to it.
 _HOLDING_HPA = 50.0
 
-_LEAK_ACTION = "Check the cap, the septum, the tubes and the valve. The total is too low."
+LEAK = AlarmType(
+    "leak",
+    "The sealed bottle loses pressure.",
+    "Check the cap, the septum, the tubes and the valve. The total is too low.",
+)
+UNDER_PRESSURE = AlarmType(
+    "under_pressure",
+    "The bottle is more than `under_pressure_hpa` below the air's pressure.",
+    "Check the heating. Air or scrubber liquid may be sucked in.",
+)
 
 
 class HeadspaceState(Stored):
@@ -236,17 +246,13 @@ class Headspace(Meter):
             period.allowed_for_hpa = missed_hpa
 
     def _leak(self, at: Reading, message: str, ledger: GasLedger, lasting: bool = True) -> None:
-        ledger.raise_alarm(at.time_s, "leak", message, _LEAK_ACTION)
+        ledger.raise_alarm(at.time_s, LEAK, message)
         ledger.flag("leak", lasting)
 
     def _watch_under_pressure(self, now: Reading, ledger: GasLedger) -> None:
         below_hpa, limit_hpa = -self._gauge_hpa(now), self._settings.under_pressure_hpa
         if below_hpa >= limit_hpa:
-            ledger.raise_alarm(
-                now.time_s,
-                "under_pressure",
-                f"the bottle is {below_hpa:.0f} hPa below the air's pressure",
-                "Check the heating. Air or scrubber liquid may be sucked in.",
-            )
+            message = f"the bottle is {below_hpa:.0f} hPa below the air's pressure"
+            ledger.raise_alarm(now.time_s, UNDER_PRESSURE, message)
         elif below_hpa < limit_hpa / 2:
             ledger.clear_alarm(now.time_s, "under_pressure")

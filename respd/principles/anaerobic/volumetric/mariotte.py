@@ -5,6 +5,7 @@ gas = change of weight / density, brought to normal conditions
 
 from typing import Any
 
+from respd.base.alarms import AlarmType
 from respd.base.stored import Stored
 from respd.principles.anaerobic.conditions import Reading
 from respd.principles.anaerobic.estimator import Meter
@@ -23,6 +24,18 @@ _BARE_SHARE = 0.05
 _BACKFLOW_NML = 25.0
 # Shares of the reservoir. The last drops may never leave it.
 _REFILL_DUE = 0.85
+
+REFILL = AlarmType(
+    "refill_due",
+    f"The Mariotte bottle has given {100 * _REFILL_DUE:g} % of its `reservoir_l`.",
+    "Refill the Mariotte bottle.",
+)
+BACKFLOW = AlarmType(
+    "backflow",
+    f"The total of gas has fallen by more than {_BACKFLOW_NML:g} NmL.",
+    "Check the heating, and that no liquid is being sucked into the reactor. If the weight runs "
+    "the other way, change `weighed`.",
+)
 _EMPTY = 0.98
 
 
@@ -148,16 +161,11 @@ class MariotteBottle(Meter):
     def _watch(self, now_s: float, ledger: GasLedger) -> None:
         if self._is_filled_to(_REFILL_DUE):
             message = f"{self.state.displaced_ml:.0f} mL of the liquid is used"
-            ledger.raise_alarm(now_s, "refill_due", message, "Refill the Mariotte bottle.")
+            ledger.raise_alarm(now_s, REFILL, message)
         else:
             ledger.clear_alarm(now_s, "refill_due")
         if self.state.fallen_nml > _BACKFLOW_NML:
-            ledger.raise_alarm(
-                now_s,
-                "backflow",
-                f"the total has fallen by over {_BACKFLOW_NML:g} NmL",
-                "Check the heating, and that no liquid is being sucked into the reactor. "
-                "If the weight runs the other way, change `weighed`.",
-            )
+            message = f"the total has fallen by over {_BACKFLOW_NML:g} NmL"
+            ledger.raise_alarm(now_s, BACKFLOW, message)
         elif not self.state.fallen_nml:
             ledger.clear_alarm(now_s, "backflow")

@@ -5,6 +5,7 @@ gas = tips × volume of a tip, brought to normal conditions
 
 from typing import Any
 
+from respd.base.alarms import AlarmType
 from respd.base.stored import Stored, StoredPart
 from respd.principles.anaerobic.conditions import Reading
 from respd.principles.anaerobic.estimator import Meter
@@ -19,6 +20,12 @@ _BEYOND_BELIEF = 20
 _SLACK_TIPS = 10
 # The relative uncertainty of gas that was counted above the meter's range.
 _OVER_RANGE_RSD = 0.25
+
+OVER_RANGE = AlarmType(
+    "over_range",
+    "The gas flow is above the meter's `max_flow_l_h`.",
+    "Use less substrate or a larger meter: gas slips past a box that tips too fast.",
+)
 
 
 class BeforeZero(StoredPart):
@@ -187,12 +194,8 @@ class TippingBox(Meter):
         if is_over:
             self.state.over_range_s = now_s
             ledger.estimate_sd_nml += _OVER_RANGE_RSD * nml
-            ledger.raise_alarm(
-                now_s,
-                "over_range",
-                f"the flow is over the meter's {self._settings.max_flow_l_h:g} L/h",
-                "Use less substrate or a larger meter: gas slips past a box that tips too fast.",
-            )
+            message = f"the flow is over the meter's {self._settings.max_flow_l_h:g} L/h"
+            ledger.raise_alarm(now_s, OVER_RANGE, message)
         elif (over_s := self.state.over_range_s) is not None and now_s - over_s >= ledger.window_s:
             self.state.over_range_s = None
             ledger.clear_alarm(now_s, "over_range")
