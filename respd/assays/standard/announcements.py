@@ -6,13 +6,22 @@ from pydantic import Field
 
 from respd.assays.group import GroupSettings
 from respd.assays.standard.criteria import limit_text
+from respd.base.alarms import AlarmType
 from respd.base.errors import suggest
 from respd.base.records import Alarm, Emitted, PendingRecord, Record, event
 from respd.base.stored import StoredPart
 from respd.principles.common.settings import AerobicSettings, RespirometerSettings
 
-_INVALID_ACTION = "Find the cause, and decide whether to end the test and start it again."
-_MISSING_ACTION = "Check that the vessel was started, and check its sensor."
+TEST_INVALID = AlarmType(
+    "test_invalid",
+    "A live test can no longer meet one of its criteria of validity.",
+    "Find the cause, and decide whether to end the test and start it again.",
+)
+FLASK_MISSING = AlarmType(
+    "flask_missing",
+    "A vessel of a live test gives no usable rates, and is left out.",
+    "Check that the vessel was started, and check its sensor.",
+)
 
 
 def vessel_problems(
@@ -70,19 +79,19 @@ class Announced(StoredPart):
         self.lost = list(lost)
         causes = "; ".join(_describe(c) for c in lost.values() if c["kind"] == "validity")
         message = f"the test is invalid. {causes}"
-        return [*reports, Alarm(time_s, "test_invalid", bool(causes), message, _INVALID_ACTION)]
+        return [*reports, TEST_INVALID.at(time_s, message if causes else "")]
 
 
 def missing_alarm(time_s: float, names: Sequence[str]) -> Alarm:
     """Return the alarm for vessels that give no rates, or its end if there are none."""
     message = f"no usable rates come from {', '.join(names)}"
-    return Alarm(time_s, "flask_missing", bool(names), message, _MISSING_ACTION)
+    return FLASK_MISSING.at(time_s, message if names else "")
 
 
 def new_test(time_s: float) -> list[Emitted]:
     """Return the event of a new test, and the end of the previous test's alarms."""
     started = event(time_s, "test_started", "the vessels were started anew, as a new test")
-    return [started, Alarm(time_s, "test_invalid", False), missing_alarm(time_s, [])]
+    return [started, TEST_INVALID.at(time_s, ""), missing_alarm(time_s, [])]
 
 
 def _describe(criterion: Record) -> str:

@@ -38,7 +38,7 @@ ALARMS = by_name(
     ),
     AlarmType(
         "kla_falling",
-        "In an LSS or LFS rig, kLa at 20 °C has fallen this far below its best in the run.",
+        "In an LSS or LFS rig, kLa at 20 °C has fallen by `by_pct` from its best in the run.",
         "Clean the diffuser, and check the air flow and the probe's membrane.",
     ),
     AlarmType(

@@ -20,12 +20,17 @@ from respd.assays.standard.roster import Member, Roster
 from respd.assays.standard.sour.evaluation import Decline, evaluate_sour
 from respd.assays.standard.sour.fields import UNITS
 from respd.assays.standard.sour.settings import SourMethod
-from respd.base.records import Alarm, Emitted, Record
+from respd.base.alarms import AlarmType
+from respd.base.records import Emitted, Record
 from respd.base.settings import Settings
 from respd.base.stored import Stored
 from respd.principles.common.settings import RespirometerSettings
 
-_SOLIDS_ACTION = "Give the run its ts_g_l, or set ts_g_l in the assay's table."
+SOLIDS_UNKNOWN = AlarmType(
+    "solids_unknown",
+    "A live SOUR test is waiting for its total solids.",
+    "Give the run its ts_g_l, or set ts_g_l in the assay's table.",
+)
 
 
 class VesselSettings(Settings):
@@ -106,7 +111,7 @@ class LiveSour(GroupAssay[LiveSourSettings]):
         message = f"the SOUR of {name} cannot be judged without its total solids"
         is_unknown = settings.ts_g_l is None
         if is_unknown or vessel.result is None:
-            reports.append(Alarm(time_s, "solids_unknown", is_unknown, message, _SOLIDS_ACTION))
+            reports.append(SOLIDS_UNKNOWN.at(time_s, message if is_unknown else ""))
         if is_unknown:
             return reports
         # Solids are often weighed later than the test, and the result then follows them.
