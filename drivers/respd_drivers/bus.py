@@ -15,7 +15,7 @@ from respd_drivers.links import Link, LinkSettings, OpenLink, Tap
 SettingsT = TypeVar("SettingsT", bound=LinkSettings)
 Result = TypeVar("Result")
 
-# These limits are our own choices. docs/reference/modbus.md describes their effect.
+# These limits are our own choices.
 _MOST_WAITING = 1000
 _RECONNECT_S = 1.0
 # So many timeouts in a row, from whichever units, may mean a connection that is only half open.

@@ -8,10 +8,12 @@ from respd.base.settings import Label, Settings
 class Contents(Settings):
     """The concentrations in an added liquid, as far as they are known."""
 
-    cod_mg_l: float | None = Field(None, ge=0, description="Its COD.")
-    nitrogen_mg_l: float | None = Field(None, ge=0, description="Its ammonium or nitrite, as N.")
+    cod_mg_l: float | None = Field(None, ge=0, description="The COD of the liquid.")
+    nitrogen_mg_l: float | None = Field(
+        None, ge=0, description="The ammonium or nitrite in the liquid, as N."
+    )
     substance_mg_l: float | None = Field(
-        None, ge=0, description="The substance under test, for a dose series."
+        None, ge=0, description="The concentration of the substance under test, for a dose series."
     )
 
 
@@ -26,4 +28,6 @@ class HandAddition(Contents):
     """A liquid that someone pours into the vessel, with its volume and its label."""
 
     volume_ml: float = Field(gt=0, description="How much was added.")
-    label: Label | None = Field(None, max_length=64, description="Its part in assays.")
+    label: Label | None = Field(
+        None, max_length=64, description="Its part in assays, such as `sample` or `reference`."
+    )

@@ -29,7 +29,7 @@ class Unit:
         return value * self.factor + self.offset
 
 
-_UNITS = (
+UNITS = (
     Unit("mg/L", "mg/L"),
     Unit("g/m3", "mg/L"),
     Unit("µg/L", "mg/L", 1e-3),
@@ -100,7 +100,7 @@ def _spelling(name: str) -> str:
     return folded
 
 
-_BY_SPELLING = {_spelling(unit.name): unit for unit in _UNITS}
+_BY_SPELLING = {_spelling(unit.name): unit for unit in UNITS}
 
 
 def find_unit(name: str) -> Unit | None:
@@ -117,11 +117,11 @@ def parse_unit(name: str) -> Unit:
         )
     if unit := find_unit(name):
         return unit
-    raise InputError(f"unknown unit {name!r}; {suggest(name, (u.name for u in _UNITS if u.name))}")
+    raise InputError(f"unknown unit {name!r}; {suggest(name, (u.name for u in UNITS if u.name))}")
 
 
 def factors_to(name: str) -> dict[str, float]:
     """Return the factor from every unit of the same quantity to the unit `name`, that one first."""
     wanted = parse_unit(name)
-    alike = (unit for unit in _UNITS if unit.standard == wanted.standard and not unit.substance)
+    alike = (unit for unit in UNITS if unit.standard == wanted.standard and not unit.substance)
     return {unit.name: unit.factor / wanted.factor for unit in (wanted, *alike)}

@@ -4,13 +4,12 @@ import re
 import shlex
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
-import respd as package
 from respd.analysis.assays import ASSAYS
 from respd.assays.aerobic.experiment import aerobic_assay_names
+from respd.base.command_catalog import ENTRIES
 from respd.base.plugins import module_names
 from respd.cli.commands import COMMANDS
 from respd.cli.main import application
@@ -80,10 +79,7 @@ def test_options_are_not_shown_with_python_types(respd, words):
 
 def test_the_help_names_every_principle_and_every_command_that_can_be_sent(respd):
     assert set(principle_names()) <= set(re.findall(r"\w+", respd("analyze", "--help").out))
-    sources = "".join(p.read_text("utf-8") for p in Path(package.__file__).parent.rglob("*.py"))
-    offered = set(re.findall(r'"(\w+)"(?::|\] =) CommandSpec\(', sources))
-    assert "set_volume" in offered
-    assert offered <= set(re.findall(r"\w+", respd("send", "--help").out))
+    assert set(ENTRIES) <= set(re.findall(r"\w+", respd("send", "--help").out))
 
 
 @pytest.mark.parametrize("name", ASSAYS)

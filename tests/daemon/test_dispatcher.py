@@ -8,9 +8,9 @@ from dataclasses import replace
 import pytest
 from structlog.testing import capture_logs
 
+from respd.base.command_catalog import ENTRIES
 from respd.base.errors import InputError
 from respd.config import load_config
-from respd.daemon.commands.settings import NAMES
 from respd.daemon.commands.spec import NODE
 from tests.support.analyser import EXAMPLES
 from tests.support.configs import MINIMAL, config_from
@@ -84,7 +84,9 @@ def test_every_command_on_offer_can_be_allowed(tmp_path):
         async with Bench(config).running() as bench:
             return {cmd for offers in bench.node.dispatcher.offers.values() for cmd in offers}
 
-    assert run_virtual(offered("aeration")) | run_virtual(offered("toxic-diversion")) == set(NAMES)
+    assert run_virtual(offered("aeration")) | run_virtual(offered("toxic-diversion")) == set(
+        ENTRIES
+    )
 
 
 def test_a_thousand_honest_commands_at_once_all_run_in_order(tmp_path):

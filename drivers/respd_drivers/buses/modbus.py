@@ -1,4 +1,8 @@
-"""Speaks Modbus over TCP, over a serial line, and as RTU frames over TCP."""
+"""Speaks Modbus over TCP, over a serial line, and as RTU frames over TCP.
+
+The requests are built here and not by pymodbus's clients, because those resend writes, can hand a
+late RTU reply to the next request, and stop reconnecting in some cases.
+"""
 
 import asyncio
 from abc import ABC, abstractmethod

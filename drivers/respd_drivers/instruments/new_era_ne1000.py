@@ -1,4 +1,4 @@
-"""New Era NE-1000 syringe pumps."""
+"""Drives New Era NE-1000 syringe pumps, by their manual. No captured reply was seen."""
 
 import re
 from collections.abc import Mapping, Sequence

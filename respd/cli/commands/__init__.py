@@ -6,6 +6,8 @@ A module exports `command`, which is a typer function or a `typer.Typer` group, 
 
 from typing import NamedTuple
 
+from respd.base.command_catalog import GROUPS
+
 
 class Entry(NamedTuple):
     """What `respd --help` knows of a command without importing it."""
@@ -24,18 +26,7 @@ _RUN = "Run a rig"
 _FILES = "Analyse files"
 _DATA = "Get stored data out"
 
-_SENDABLE = """\
-To run a respirometer: start, stop, pause, resume, status.
-
-For its vessel: dose, addition, set_volume, decant, set_output.
-
-For its runs: describe_run, reopen, exclude, include.
-
-For its upkeep: calibrate, set, note, acknowledge.
-
-For programs: run_program, pause_program, resume_program, skip_step, answer, abort_program.
-
-For a control loop: set_mode, set_setpoint, set_manual. For the node itself: replay."""
+_SENDABLE = "\n\n".join(f"{group}: {', '.join(names)}." for group, names in GROUPS.items())
 
 COMMANDS = {
     "demo": Entry(_TRY, "Run a simulated respirometer, with its page.", "--scenario lfs"),

@@ -2,6 +2,7 @@
 
 from pydantic import Field, field_validator
 
+from respd.base.command_catalog import ENTRIES
 from respd.base.errors import suggest
 from respd.base.settings import Settings
 
@@ -9,37 +10,6 @@ from respd.base.settings import Settings
 QUERIES = ("status", "replay")
 # These switch nothing on, so they are taken even if they may be meant for another daemon.
 HARMLESS = (*QUERIES, "stop", "pause", "pause_program", "acknowledge", "note")
-# Of every kind of target, so that a misspelt `stop` is found before the daemon starts.
-NAMES = (
-    *QUERIES,
-    "start",
-    "stop",
-    "pause",
-    "resume",
-    "reopen",
-    "describe_run",
-    "exclude",
-    "include",
-    "acknowledge",
-    "note",
-    "set",
-    "dose",
-    "calibrate",
-    "rig_check",
-    "addition",
-    "set_volume",
-    "decant",
-    "set_output",
-    "run_program",
-    "pause_program",
-    "resume_program",
-    "skip_step",
-    "abort_program",
-    "answer",
-    "set_mode",
-    "set_manual",
-    "set_setpoint",
-)
 
 
 class CommandSettings(Settings):
@@ -61,8 +31,8 @@ class CommandSettings(Settings):
     @field_validator("allow")
     @classmethod
     def _are_commands(cls, names: list[str] | None) -> list[str] | None:
-        for name in set(names or ()) - set(NAMES):
-            raise ValueError(f"no command {name!r}; {suggest(name, NAMES)}")
+        for name in set(names or ()) - set(ENTRIES):
+            raise ValueError(f"no command {name!r}; {suggest(name, ENTRIES)}")
         return names
 
     def permits(self, name: str) -> bool:

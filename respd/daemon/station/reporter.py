@@ -10,7 +10,7 @@ from respd.base.commands import Command, CommandError
 from respd.base.errors import suggest
 from respd.base.records import Alarm, Emitted, PendingRecord, Record, event, plain
 from respd.clock import Clock
-from respd.daemon.commands.spec import CommandSpec
+from respd.daemon.commands.spec import CommandSpec, specs
 from respd.daemon.station.active_alarms import ActiveAlarm, ActiveAlarms
 from respd.daemon.station.feed import AlarmChange, NodeFeed
 from respd.daemon.station.state_topic import StateTopic
@@ -83,9 +83,7 @@ class Reporter:
 
     def offers(self) -> dict[str, CommandSpec]:
         """Return the commands that every owner of alarms takes."""
-        return {
-            "acknowledge": CommandSpec("Mark an alarm as seen.", self._acknowledge, Acknowledge)
-        }
+        return specs(acknowledge=self._acknowledge)
 
     def status(self, mode: str, phase: str, run: int) -> None:
         """Publish the mode and the phase, and label further records with this run."""

@@ -16,7 +16,7 @@ from respd.config import Respirometer
 from respd.daemon.calibration.calibrations import Calibrations
 from respd.daemon.calibration.calibrator import Calibrator
 from respd.daemon.calibration.line import Calibrate
-from respd.daemon.commands.spec import CommandSpec
+from respd.daemon.commands.spec import CommandSpec, specs
 from respd.daemon.dosing.dosing import Dose, Dosing
 from respd.daemon.dosing.vessel import Vessel
 from respd.daemon.hardware import Hardware
@@ -123,29 +123,21 @@ class Station:
 
     def offers(self) -> dict[str, CommandSpec]:
         """Return the commands that this respirometer takes, by name."""
-        offers = {
-            "start": CommandSpec("Begin a new run, or resume a paused one.", self._start, Start),
-            "stop": CommandSpec("End the run and set outputs safe.", lambda _: self.runner.stop()),
-            "pause": CommandSpec(
-                "Set outputs safe, and keep the run.", lambda _: self.runner.pause()
-            ),
-            "resume": CommandSpec("Carry on with a paused run.", self._resume),
-            "status": CommandSpec("Report the state and the active alarms.", self._status),
-            "dose": CommandSpec("Move volume_ml with a pump.", self._dose, Dose),
-            "addition": CommandSpec(
-                "Record what was just added by hand.", self._add, RecordAddition
-            ),
-            "calibrate": CommandSpec(
-                "Take one step of calibrating a target.", self._calibrate, Calibrate
-            ),
-            "set": CommandSpec("Change a setting.", self._set, Set),
-            "note": CommandSpec("Store a note.", self._note, Note),
-            **self.reporter.offers(),
-        }
+        offers = specs(
+            start=self._start,
+            stop=lambda _: self.runner.stop(),
+            pause=lambda _: self.runner.pause(),
+            resume=self._resume,
+            status=self._status,
+            dose=self._dose,
+            addition=self._add,
+            calibrate=self._calibrate,
+            set=self._set,
+            note=self._note,
+        )
+        offers |= self.reporter.offers()
         if self.vessel.level:
-            offers["set_volume"] = CommandSpec(
-                "Say what the vessel holds.", self._set_volume, SetVolume
-            )
+            offers |= specs(set_volume=self._set_volume)
         return offers
 
     async def run(self, offset: float) -> None:

@@ -12,7 +12,7 @@ from respd.base.alarms import AlarmType, by_name
 from respd.base.commands import Command, CommandError
 from respd.base.records import Record, event, worst
 from respd.config import Config
-from respd.daemon.commands.spec import CommandSpec
+from respd.daemon.commands.spec import CommandSpec, specs
 from respd.daemon.node_events import report_link_trouble, report_notices
 from respd.daemon.outputs import OutputError
 from respd.daemon.station.replacement import tell_of_replacement
@@ -61,13 +61,13 @@ log = structlog.get_logger()
 class SetMode(Command):
     """The command that makes a loop advisory, manual or automatic."""
 
-    mode: Mode
+    mode: Mode = Field(description="The new mode.")
 
 
 class SetValue(Command):
     """The command that gives a loop its manual output or its set point."""
 
-    value: float = Field(ge=-1e12, le=1e12)
+    value: float = Field(ge=-1e12, le=1e12, description="The new value.")
 
 
 class LoopRunner:
@@ -104,19 +104,15 @@ class LoopRunner:
 
     def offers(self) -> dict[str, CommandSpec]:
         """Return the commands that this loop takes."""
-        offers = {
-            "set_mode": CommandSpec("Go advisory, manual or automatic.", self._set_mode, SetMode),
-            "set_manual": CommandSpec(
-                "Set the output, in manual mode.", self._set_manual, SetValue
-            ),
-            "stop": CommandSpec("Go advisory, with the output safe.", self._stop),
-            "status": CommandSpec("Report the state and the active alarms.", self._status),
-            **self.reporter.offers(),
-        }
+        offers = specs(
+            set_mode=self._set_mode,
+            set_manual=self._set_manual,
+            stop=self._stop,
+            status=self._status,
+        )
+        offers |= self.reporter.offers()
         if self._settings.setpoint is not None:
-            offers["set_setpoint"] = CommandSpec(
-                "Change the set point.", self._set_setpoint, SetValue
-            )
+            offers |= specs(set_setpoint=self._set_setpoint)
         return offers
 
     async def run(self) -> None:

@@ -20,14 +20,20 @@ Mode = Literal["advisory", "manual", "automatic"]
 class LoopInput(Settings):
     """Where a loop gets one measurement, and when that is too old or too poor to use."""
 
-    channel: str | None = Field(None, description="A `device.channel`, in the device's own unit;")
-    source: str | None = Field(None, description="or a respirometer, assay or loop,")
-    field: str | None = Field(None, description="and a field of its samples, rates or results.")
+    channel: str | None = Field(
+        None, description="The `device.channel` to read, in the device's own unit."
+    )
+    source: str | None = Field(
+        None, description="The respirometer, assay or loop to follow, in place of a channel."
+    )
+    field: str | None = Field(
+        None, description="The field of the source's samples, rates or results."
+    )
     assay: str | None = Field(None, description="Take only the results of this assay.")
     stale_s: float = Field(gt=0, description="A value is not used beyond this age.")
     accept: Literal["good", "uncertain"] = Field("uncertain", description="The least quality.")
-    min: float | None = Field(None, description="A value below this is bad;")
-    max: float | None = Field(None, description="and so is one above this.")
+    min: float | None = Field(None, description="A value below this is bad.")
+    max: float | None = Field(None, description="A value above this is bad.")
 
     def is_plausible(self, value: float) -> bool:
         """Return whether a value is finite and within `min` and `max`."""
@@ -46,7 +52,7 @@ class LoopInput(Settings):
 class Block(Settings):
     """One step in a loop's calculation."""
 
-    kind: str
+    kind: str = Field(description="The kind of block.")
 
     def names(self) -> Iterator[tuple[str, str]]:
         """Yield each key that refers to another signal, and that signal."""
@@ -58,34 +64,36 @@ class Block(Settings):
 class Pi(Block):
     """A proportional and integral controller, with optional feedforward and limits."""
 
-    measured: str
-    setpoint: Term = "setpoint"
-    gain: Term
-    integral_s: float | None = Field(None, gt=0)
-    feedforward: Term = 0.0
-    min: float | None = None
-    max: float | None = None
+    measured: str = Field(description="The input or block that it controls.")
+    setpoint: Term = Field("setpoint", description="The value to hold.")
+    gain: Term = Field(description="The output per unit of error. A negative gain reverses it.")
+    integral_s: float | None = Field(None, gt=0, description="The integral time, if it has one.")
+    feedforward: Term = Field(0.0, description="A term that is added to the output.")
+    min: float | None = Field(None, description="The lowest value that it gives.")
+    max: float | None = Field(None, description="The highest value that it gives.")
 
 
 class Sum(Block):
     """The sum of its terms."""
 
-    terms: list[Term] = Field(min_length=1)
+    terms: list[Term] = Field(min_length=1, description="The terms to add.")
 
 
 class Ratio(Block):
     """The value `factor` × `of` / `to`."""
 
-    of: Term
-    to: Term = 1.0
-    factor: Term = 1.0
+    of: Term = Field(description="The numerator.")
+    to: Term = Field(1.0, description="The denominator.")
+    factor: Term = Field(1.0, description="The factor.")
 
 
 class Schedule(Block):
     """A table of points, joined by straight lines and level beyond its ends."""
 
-    of: str
-    points: list[Annotated[list[float], Field(min_length=2, max_length=2)]] = Field(min_length=2)
+    of: str = Field(description="The input or block to look up.")
+    points: list[Annotated[list[float], Field(min_length=2, max_length=2)]] = Field(
+        min_length=2, description="Pairs `[x, y]`, in rising order of x."
+    )
 
     @model_validator(mode="after")
     def _rises(self) -> Self:
@@ -97,30 +105,30 @@ class Schedule(Block):
 class Aeration(Block):
     """The air flow that supplies a measured respiration rate at the DO set point."""
 
-    rate: str
-    setpoint: Term = "setpoint"
-    saturation_mg_l: Term
-    flow_per_h: Term = 0.0
-    alpha: float = Field(1.0, gt=0)
-    beta_per_h: float = 0.0
+    rate: str = Field(description="The input or block that gives the respiration rate.")
+    setpoint: Term = Field("setpoint", description="The DO to hold.")
+    saturation_mg_l: Term = Field(description="The DO at saturation.")
+    flow_per_h: Term = Field(0.0, description="The liquid flow divided by the tank's volume.")
+    alpha: float = Field(1.0, gt=0, description="The kLa in 1/h that each unit of air flow adds.")
+    beta_per_h: float = Field(0.0, description="The kLa with no air flow.")
 
 
 class Average(Block):
     """The moving mean of a signal."""
 
-    of: str
-    over_s: float = Field(gt=0)
+    of: str = Field(description="The input or block to average.")
+    over_s: float = Field(gt=0, description="The time over which it is averaged.")
 
 
 class Threshold(Block):
     """A switch between two values, with hysteresis and a shortest time between switches."""
 
-    of: str
-    high_above: float
-    low_below: float
-    high: Term = 1.0
-    low: Term = 0.0
-    hold_s: float = Field(0.0, ge=0)
+    of: str = Field(description="The input or block to watch.")
+    high_above: float = Field(description="Above this, it switches to `high`.")
+    low_below: float = Field(description="Below this, it switches to `low`.")
+    high: Term = Field(1.0, description="Its value while it is high.")
+    low: Term = Field(0.0, description="Its value while it is low.")
+    hold_s: float = Field(0.0, ge=0, description="The shortest time between switches.")
 
     @model_validator(mode="after")
     def _has_hysteresis(self) -> Self:
@@ -137,18 +145,20 @@ BLOCK_TYPES: dict[str, type[Block]] = {
 class LoopSettings(Settings):
     """One `[loops.NAME]` table."""
 
-    output: str | None = Field(None, description="The output that it sets, through the guard;")
+    output: str | None = Field(None, description="The output that it sets, through the guard.")
     topic: str | None = Field(
-        None, pattern=r"^[^#+$\x00][^#+\x00]*$", description="or the MQTT topic of a set point."
+        None,
+        pattern=r"^[^#+$\x00][^#+\x00]*$",
+        description="The MQTT topic that it sets, in place of an output.",
     )
-    mode: Mode = Field("advisory", description="Until a command changes it.")
+    mode: Mode = Field("advisory", description="The mode, until a command changes it.")
     every_s: float = Field(10.0, ge=0.1, le=86400, description="Time between steps.")
-    setpoint: float | None = Field(None, description="The term `setpoint`, likewise.")
-    setpoint_min: float | None = Field(None, description="The lowest that a command may give it;")
-    setpoint_max: float | None = Field(None, description="and the highest.")
+    setpoint: float | None = Field(None, description="The set point, until a command changes it.")
+    setpoint_min: float | None = Field(None, description="The lowest that a command may set.")
+    setpoint_max: float | None = Field(None, description="The highest that a command may set.")
     min: float = Field(description="The output's lowest value.")
-    max: float = Field(description="Its highest.")
-    slew_per_s: float | None = Field(None, gt=0, description="Its fastest change.")
+    max: float = Field(description="The output's highest value.")
+    slew_per_s: float | None = Field(None, gt=0, description="The output's fastest change.")
     resolution: float | None = Field(
         None, gt=0, description="Its smallest step; by default that of a whole-number register."
     )

@@ -32,7 +32,39 @@ FIELD_OFFSETS = {
 }
 _LARGEST_REGISTER = 0xFFFF
 _LARGEST_FLOAT = 3e38
-_QUALITY_LEGEND = "0 good, 1 uncertain, 2 bad, 3 stale or none"
+_MODE_LEGEND = ", ".join(f"{code} {mode}" for mode, code in MODE_CODES.items())
+
+
+class Register(NamedTuple):
+    """A register's place within its group, whether a float begins there, and what it holds.
+
+    In `meaning` and `unit`, `{}` stands for the name and the unit of the group's field.
+    """
+
+    offset: int
+    is_float: bool
+    meaning: str
+    unit: str = ""
+
+
+NODE_REGISTERS = (
+    Register(0, True, f"the constant {TEST_NUMBER}, to check the byte order"),
+    Register(2, False, "heartbeat: counts seconds, and wraps after 65535"),
+    Register(3, False, "1 while the node cannot store data or control an output"),
+    Register(4, False, "active alarms of the whole node"),
+)
+FIELD_REGISTERS = (
+    Register(0, True, "{}", "{}"),
+    Register(2, True, "{}: standard uncertainty", "{}"),
+    Register(4, False, "{}: quality (0 good, 1 uncertain, 2 bad, 3 stale or none)"),
+    Register(5, False, "{}: age", "s"),
+)
+# These follow the registers of the main value.
+STATUS_REGISTERS = (
+    Register(6, False, f"mode ({_MODE_LEGEND})"),
+    Register(7, False, "active alarms"),
+    Register(8, False, "active alarms not yet acknowledged"),
+)
 
 
 class RigStatus(NamedTuple):
@@ -106,24 +138,18 @@ def _pack_float(value: float | None, settings: ModbusServerSettings) -> list[int
 
 def map_rows(settings: ModbusServerSettings, config: Config) -> Iterator[MapRow]:
     """List the registers that this config fills, in order."""
-    number = f"float32 {settings.order}"
-    yield MapRow(0, number, "", f"the constant {TEST_NUMBER}, to check the byte order", "")
-    yield MapRow(2, "uint16", "", "heartbeat: counts seconds, and wraps after 65535", "")
-    yield MapRow(3, "uint16", "", "1 while the node cannot store data or control an output", "")
-    yield MapRow(4, "uint16", "", "active alarms of the whole node", "")
-    modes = ", ".join(f"{code} {mode}" for mode, code in MODE_CODES.items())
+
+    def row(register: Register, start: int, name: str, field: str, unit: str) -> MapRow:
+        kind = f"float32 {settings.order}" if register.is_float else "uint16"
+        meaning = register.meaning.format(field)
+        return MapRow(start + register.offset, kind, name, meaning, register.unit.format(unit))
+
+    yield from (row(register, 0, "", "", "") for register in NODE_REGISTERS)
     for name, slot in sorted(slots_of(settings, config).items(), key=lambda item: item[1]):
         respirometer = config.respirometers[name]
         units = measured_units(respirometer, config)
         for offset, field in block_fields(respirometer).items():
-            if field not in units:
-                continue
-            at = BLOCK_SIZE * slot + offset
-            yield MapRow(at, number, name, field, units[field])
-            yield MapRow(at + 2, number, name, f"{field}: standard uncertainty", units[field])
-            yield MapRow(at + 4, "uint16", name, f"{field}: quality ({_QUALITY_LEGEND})", "")
-            yield MapRow(at + 5, "uint16", name, f"{field}: age", "s")
-            if offset == 0:
-                yield MapRow(at + 6, "uint16", name, f"mode ({modes})", "")
-                yield MapRow(at + 7, "uint16", name, "active alarms", "")
-                yield MapRow(at + 8, "uint16", name, "active alarms not yet acknowledged", "")
+            if field in units:
+                start = BLOCK_SIZE * slot + offset
+                for register in FIELD_REGISTERS + (STATUS_REGISTERS if offset == 0 else ()):
+                    yield row(register, start, name, field, units[field])

@@ -8,7 +8,7 @@ from respd.base.commands import Command, CommandError, CommandId
 from respd.base.errors import InputError, suggest
 from respd.base.records import Record, event
 from respd.config import Config
-from respd.daemon.commands.spec import CommandSpec
+from respd.daemon.commands.spec import CommandSpec, specs
 from respd.daemon.node_events import end_when_acknowledged
 from respd.daemon.station.station import NodeServices, Station
 from respd.daemon.station.supervision import supervise
@@ -87,23 +87,19 @@ class ProgramHost:
         """Return the commands that make sense with this respirometer's equipment."""
         rig, offers = self._station.respirometer, dict[str, CommandSpec]()
         if self._programs:
-            offers |= {
-                "run_program": CommandSpec("Start a program.", self._run_program, RunProgram),
-                "pause_program": CommandSpec("Hold the program; measuring goes on.", self._pause),
-                "resume_program": CommandSpec("Carry on with the program.", self._resume),
-                "skip_step": CommandSpec("Leave out the program's present step.", self._skip),
-                "answer": CommandSpec("Answer the program's question.", self._answer, Answer),
-            }
+            offers |= specs(
+                run_program=self._run_program,
+                pause_program=self._pause,
+                resume_program=self._resume,
+                skip_step=self._skip,
+                answer=self._answer,
+            )
         if any(pump.direction == "out" for pump in rig.pumps.values()):
-            offers["decant"] = CommandSpec("Settle, draw off and re-aerate.", self._decant, Decant)
+            offers |= specs(decant=self._decant)
         if rig.settable:
-            offers["set_output"] = CommandSpec(
-                "Set an output for for_s.", self._set_output, SetOutput
-            )
+            offers |= specs(set_output=self._set_output)
         if offers:
-            offers["abort_program"] = CommandSpec(
-                "End a long command, or the program.", self._abort
-            )
+            offers |= specs(abort_program=self._abort)
         return offers
 
     async def run(self) -> None:

@@ -22,7 +22,9 @@ class Step(Settings):
 class Action(Step):
     """A step that does something, unlike one that holds other steps."""
 
-    on_failure: OnFailure | None = Field(None, description="In place of the program's.")
+    on_failure: OnFailure | None = Field(
+        None, description="What a failure of this step leads to, in place of the program's."
+    )
 
 
 class DoseStep(Action, Contents):
@@ -30,7 +32,7 @@ class DoseStep(Action, Contents):
 
     pump: str = Field(description="The pump.")
     volume_ml: float = Field(gt=0, description="How much to add.")
-    label: Label | None = Field(None, description="In place of the pump's.")
+    label: Label | None = Field(None, description="Its part in assays, in place of the pump's.")
 
 
 class WaitStep(Action):
@@ -38,10 +40,10 @@ class WaitStep(Action):
 
     for_s: Seconds | None = Field(None, description="Wait this long.")
     until: str | None = Field(
-        None, description="Or until `endogenous`, or until this field of a sample or rate is:"
+        None, description="Wait until `endogenous`, or until this field passes a limit."
     )
-    above: float | None = Field(None, description="above this,")
-    below: float | None = Field(None, description="or below this.")
+    above: float | None = Field(None, description="The limit that the field must rise above.")
+    below: float | None = Field(None, description="The limit that the field must fall below.")
     timeout_s: Seconds | None = Field(None, description="With `until`: it fails after this long.")
 
     @model_validator(mode="after")
@@ -117,10 +119,10 @@ class AssayStep(Action):
 
     assay: str = Field(description="The assay.")
     last_doses: int | None = Field(
-        None, ge=1, le=100, description="Evaluate from that many doses back,"
+        None, ge=1, le=100, description="Evaluate from this many doses back."
     )
     last_s: Seconds | None = Field(
-        None, description="or from that long ago. By default from the program's start."
+        None, description="Evaluate from this long ago. With neither key, from the program's start."
     )
     settings: dict[str, Any] = Field({}, description="The assay's settings.")
 
@@ -146,7 +148,7 @@ class RepeatStep(Block):
 class EveryStep(Block):
     """Runs its steps on every nth pass of the `repeat` around it."""
 
-    nth: int = Field(ge=1, le=1000, description="Run on each such pass of the `repeat` around it.")
+    nth: int = Field(ge=1, le=1000, description="With 3, it runs on every third pass.")
 
 
 STEP_TYPES: dict[str, type[Step]] = {

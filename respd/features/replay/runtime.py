@@ -8,7 +8,7 @@ import json
 from respd.base.commands import CommandError, Replay
 from respd.base.errors import RespdError
 from respd.base.records import Record
-from respd.daemon.commands.spec import NODE, CommandSpec
+from respd.daemon.commands.spec import NODE, specs
 from respd.daemon.feature import Feature, NodeContext
 
 _PAGE_RECORDS = 200
@@ -25,8 +25,7 @@ class Replaying(Feature):
         self._store = context.services.store
         self._link = context.services.link
         self._dispatcher = context.dispatcher
-        summary = "Send the stored records from from_seq on again."
-        self._dispatcher.offer(NODE, {"replay": CommandSpec(summary, self._replay, Replay)})
+        self._dispatcher.offer(NODE, specs(replay=self._replay))
 
     def meta(self) -> Record:
         return {

@@ -3,7 +3,7 @@
 import asyncio
 
 from respd.base.records import PendingRecord
-from respd.daemon.commands.spec import CommandSpec
+from respd.daemon.commands.spec import specs
 from respd.daemon.feature import Feature, NodeContext
 from respd.daemon.node_events import report_notice
 from respd.daemon.station.station import NodeServices, Station
@@ -11,7 +11,7 @@ from respd.features.rig_check.checker import Checker
 from respd.features.rig_check.choice import output_limits, why_not
 from respd.features.rig_check.config import SECTION
 from respd.features.rig_check.findings import Findings
-from respd.features.rig_check.settings import RigCheck, RigCheckSettings
+from respd.features.rig_check.settings import RigCheckSettings
 from respd.principles.common.rig import LiquidSettings
 from respd.store.state import Notice
 from respd.tasks import race
@@ -39,9 +39,7 @@ class RigChecks(Feature):
                     output_limits(rig, config.outputs),
                 )
                 self.checkers[name] = checker = Checker(station, services, findings, own, limits)
-                summary = "Test the rig, and correct later rates."
-                offer = CommandSpec(summary, checker.take, RigCheck)
-                context.dispatcher.offer(name, {"rig_check": offer})
+                context.dispatcher.offer(name, specs(rig_check=checker.take))
 
     async def run(self) -> None:
         """Carry out the checks of all respirometers, until cancelled."""

@@ -16,7 +16,7 @@ from respd.base.errors import RespdError
 from respd.base.records import Record, event
 from respd.base.runs import RunDetails
 from respd.base.settings import Label
-from respd.daemon.commands.spec import CommandSpec
+from respd.daemon.commands.spec import CommandSpec, specs
 from respd.daemon.feature import Feature, NodeContext
 from respd.daemon.station.setting_overrides import ATTRIBUTES
 from respd.daemon.station.station import NodeServices, Station
@@ -66,16 +66,12 @@ class RunCommands:
 
     def offers(self) -> dict[str, CommandSpec]:
         """Return the commands that describe and reopen runs and exclude records, by name."""
-        return {
-            "describe_run": CommandSpec(
-                "Correct a run's name, sample or solids.", self._describe, DescribeRun
-            ),
-            "reopen": CommandSpec("Undo a stop, and carry on with that run.", self._reopen),
-            "exclude": CommandSpec(
-                "Leave a rate or result out of averages and assays.", self._exclude, Exclude
-            ),
-            "include": CommandSpec("Take back an exclusion.", self._include, Include),
-        }
+        return specs(
+            describe_run=self._describe,
+            reopen=self._reopen,
+            exclude=self._exclude,
+            include=self._include,
+        )
 
     async def _describe(self, command: DescribeRun) -> Record:
         current, latest = self._station.current_run, self._station.state.run

@@ -46,8 +46,10 @@ class AnalysisRoutes:
         """Return the web routes that list the analyses, run one, and serve its files."""
         return [
             web.get("/api/analyses", self._describe),
-            web.post("/api/analyses", self._analyse),
-            web.get(r"/api/analyses/{id}/{file:report\.html|records\.csv}", self._file),
+            web.post("/api/analyses", self._analyse, name="analyse"),
+            web.get(
+                r"/api/analyses/{id}/{file:report\.html|records\.csv}", self._file, name="outcome"
+            ),
         ]
 
     async def _describe(self, _: web.Request) -> web.Response:
@@ -55,6 +57,7 @@ class AnalysisRoutes:
         return as_json({**self._offer, "max_upload_mib": self._max_upload_mib})
 
     async def _analyse(self, request: web.Request) -> web.Response:
+        """Analyse uploaded files, and answer with `notes`, `failures` and an `id`."""
         # Reading needs no token on loopback, so the id is what keeps a report private.
         folder = self._scratch / secrets.token_hex(16)
         folder.mkdir()
@@ -76,6 +79,7 @@ class AnalysisRoutes:
         return as_json({"ok": True, "id": folder.name, **outcome})
 
     async def _file(self, request: web.Request) -> web.Response:
+        """Give the outcome of an analysis."""
         identifier, file = request.match_info["id"], request.match_info["file"]
         if identifier not in self._finished:
             raise RouteError(404, "not_found", "this analysis is no longer kept; run it again")

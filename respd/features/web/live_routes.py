@@ -22,19 +22,24 @@ class LiveRoutes:
     def routes(self) -> list[web.RouteDef]:
         """Return the web routes for health, metrics, state, settings and commands."""
         return [
-            web.get("/health", self._health),
-            web.get("/metrics", self._metrics),
+            web.get("/health", self._health, name="health"),
+            web.get("/metrics", self._metrics, name="metrics"),
             web.get("/api/meta", self._meta),
             web.get("/api/state", self._state),
             web.get("/api/{name}/settings", self._settings),
-            web.post("/api/{name}/cmd", self._command),
+            web.post("/api/{name}/cmd", self._command, name="command"),
         ]
 
     async def _health(self, _: web.Request) -> web.Response:
+        """Answer with 200, or with 503 and the `problems`.
+
+        The problems are an output that is not confirmed safe, stuck polls and a failing disk.
+        """
         problems = self._view.snapshot()["problems"]
         return as_json({"ok": not problems, "problems": problems}, 503 if problems else 200)
 
     async def _metrics(self, _: web.Request) -> web.Response:
+        """Give the node's gauges, for Prometheus."""
         return web.Response(text=exposition(self._view.snapshot()))
 
     async def _meta(self, _: web.Request) -> web.Response:
@@ -51,6 +56,7 @@ class LiveRoutes:
         return as_json(settings)
 
     async def _command(self, request: web.Request) -> web.Response:
+        """Take a command as JSON, and answer with its reply."""
         reply = asyncio.Queue[Record]()
         self._view.command(request.match_info["name"], await request.read(), reply.put_nowait)
         return as_json(await reply.get())

@@ -6,6 +6,21 @@ from collections import defaultdict
 from respd.base.records import Record
 
 _RATE_FIELDS = ("r_o2_mg_l_h", "r_o2_sd", "kla_per_h", "gas_nml", "gas_nml_h")
+GAUGES = {
+    "respd_healthy": "1 while /health finds no problem.",
+    "respd_broker_connected": "1 while the node is connected to its broker.",
+    "respd_last_seq": "The number of the latest record.",
+    "respd_unpublished_records": "The records that are waiting for the broker.",
+    "respd_free_mib": "The free space on the disk, in MiB.",
+    "respd_device_up": "1 while the device answers.",
+    "respd_running": "1 while the respirometer or loop is running.",
+    "respd_alarms": "The number of its active alarms.",
+    "respd_alarm": "1 for each active alarm.",
+    "respd_sample": "The latest reading of each field, unless it is stale.",
+    "respd_sample_age_seconds": "The age of the latest readings.",
+    "respd_rate": "The main fields of the latest rate, unless it is stale or bad.",
+    "respd_rate_age_seconds": "The age of the latest rate.",
+}
 
 
 def exposition(snapshot: Record) -> str:
@@ -43,6 +58,7 @@ def exposition(snapshot: Record) -> str:
             for field in _RATE_FIELDS if unit["is_measuring"] and rate["quality"] != "bad" else ():
                 add("rate", rate.get(field), respirometer=name, field=field)
     return "".join(
-        f"# TYPE {metric} gauge\n" + "".join(f"{metric}{line}\n" for line in lines)
+        f"# HELP {metric} {GAUGES[metric]}\n# TYPE {metric} gauge\n"
+        + "".join(f"{metric}{line}\n" for line in lines)
         for metric, lines in families.items()
     )

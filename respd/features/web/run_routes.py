@@ -22,7 +22,7 @@ from respd.store.reading import time_label
 
 # Ten years. A longer span is a mistake.
 _LONGEST_S = 3.2e8
-_FILES = r"(rates|samples|results|events)\.csv|export\.xlsx|report\.html"
+_FILES = r"rates\.csv|samples\.csv|results\.csv|events\.csv|export\.xlsx|report\.html"
 _NUMBER = r"\d{1,18}"
 
 Found = TypeVar("Found")
@@ -54,13 +54,17 @@ class RunRoutes:
         """Return the web routes that serve stored runs, records and downloads."""
         run = f"/api/{{name}}/runs/{{run:{_NUMBER}}}"
         return [
-            web.get("/api/runs", self._list),
+            web.get("/api/runs", self._list, name="runs"),
             web.get(run, self._run),
-            web.get(f"{run}/{{file:{_FILES}}}", self._download),
+            web.get(f"{run}/{{file:{_FILES}}}", self._download, name="download"),
             web.get(f"/api/{{name}}/records/{{seq:{_NUMBER}}}", self._record),
             web.get("/api/{name}/history", self._history),
             web.get("/api/{name}/test", self._test),
-            web.get(f"/api/{{name}}/tests/{{test:{_NUMBER}}}/report.html", self._test_report),
+            web.get(
+                f"/api/{{name}}/tests/{{test:{_NUMBER}}}/report.html",
+                self._test_report,
+                name="test_report",
+            ),
         ]
 
     async def _read(self, reader: Callable[..., Found], *arguments: object) -> Found:
@@ -68,6 +72,8 @@ class RunRoutes:
         return await loop.run_in_executor(self._thread, reader, self._data.folder, *arguments)
 
     async def _list(self, _: web.Request) -> web.Response:
+        """List all runs, newest first."""
+
         def read(folder: Path) -> str:
             return f"[{','.join(map(json.dumps, stored.list_runs(folder)))}]"
 
@@ -111,11 +117,13 @@ class RunRoutes:
         return web.json_response(text=await self._read(read))
 
     async def _download(self, request: web.Request) -> web.Response:
+        """Give a run's export or report."""
         name, file = request.match_info["name"], request.match_info["file"]
         run = await self._read(stored.find_run, name, int(request.match_info["run"]))
         return await self._written({"job": "download", **run}, file, _file_name(run, file))
 
     async def _test_report(self, request: web.Request) -> web.Response:
+        """Give the report of a live test."""
         name, test = request.match_info["name"], request.match_info["test"]
         job = {"job": "test_report", "name": name, "test": test}
         return await self._written(job, "report.html", f"{name}-test{test}-report.html")

@@ -1,4 +1,8 @@
-"""Assembles the page's routes and serves them."""
+"""Assembles the page's routes and serves them.
+
+A route with a `name` is offered to other programs, and the manual lists it with its handler's
+docstring. The others are the page's own.
+"""
 
 import tempfile
 from collections.abc import AsyncIterator, Sequence

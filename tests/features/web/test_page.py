@@ -64,7 +64,7 @@ def test_routes_and_then_a_browser(node, tmp_path):
     metrics = fetch(node, "/metrics")[1]
     assert 'respd_running{respirometer="r1"} 1.0' in metrics
     assert all(
-        re.fullmatch(r"# TYPE \w+ gauge|\w+(\{.+\})? [-+\d.e]+", line)
+        re.fullmatch(r"# HELP \w+ .+|# TYPE \w+ gauge|\w+(\{.+\})? [-+\d.e]+", line)
         for line in metrics.splitlines()
     )
     assert fetch(node, "/api/r1/cmd", stop, Authorization="Bearer wrong")[0] == 401
