@@ -1,10 +1,15 @@
 """Writes the reference pages of fields, flags and commands from their declarations: `make docs`."""
 
 import inspect
+import pkgutil
 from pathlib import Path
+
+from table_layout import code, settings_table, table
 
 from respd.analysis.assays import ASSAYS, find_assay
 from respd.analysis.catalog import result_fields, result_kinds
+from respd.base.command_catalog import GROUPS
+from respd.base.commands import Command
 from respd.base.quality import Flags
 from respd.cli.commands import COMMANDS, calc
 from respd.cli.help import describe_parameter
@@ -36,6 +41,14 @@ instrument itself marked that reading as uncertain: the rest of the name is its 
 COMMANDS_OPENING = """\
 `respd COMMAND --help` prints the same as this page. A command exits with 0 if it worked, with 2 if
 the input was wrong, and with 1 if something else failed, such as a disk or a broker."""
+
+SEND_OPENING = """\
+These commands go to a running daemon: from the page, by [MQTT](mqtt.md#commands), or with
+[`respd send`](commands.md#respd-send). A rig offers only those that its equipment allows.
+
+```sh
+respd send r1 dose pump=acetate volume_ml=5 --config rig.toml
+```"""
 
 
 def declarations():
@@ -113,25 +126,31 @@ def command_parts(call, command, described):
     return [part for part in parts if part]
 
 
+def send_page():
+    parts = []
+    for group, entries in GROUPS.items():
+        parts.append(f"## {group}")
+        for name, entry in entries.items():
+            keys = settings_table(pkgutil.resolve_name(entry.form), Command)
+            parts += filter(None, [f"### {name}", entry.summary, keys])
+    return page("Commands to a rig", SEND_OPENING, parts)
+
+
 def parameter_row(parameter):
     written, meaning = describe_parameter(parameter)
     return [f"`{written}`", meaning]
-
-
-def code(names):
-    return ", ".join(f"`{name}`" for name in names)
-
-
-def table(headings, rows):
-    lines = ["| " + " | ".join(cell.replace("|", "\\|") for cell in row) + " |" for row in rows]
-    return "\n".join([f"| {' | '.join(headings)} |", "|---" * len(headings) + "|", *lines])
 
 
 def page(title, opening, parts):
     return "\n\n".join([f"# {title}", GENERATED, opening, *parts]) + "\n"
 
 
-PAGES = {"fields.md": fields_page, "flags.md": flags_page, "commands.md": commands_page}
+PAGES = {
+    "fields.md": fields_page,
+    "flags.md": flags_page,
+    "commands.md": commands_page,
+    "send.md": send_page,
+}
 
 if __name__ == "__main__":
     for file_name, make in PAGES.items():

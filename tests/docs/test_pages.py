@@ -1,14 +1,15 @@
 """The manual's generated parts are current, its links lead somewhere, and it stays short."""
 
 import re
-import runpy
 
 import pytest
+from declared_tables import alarm_types
+from reference_pages import PAGES as GENERATED
+from settings_tables import TABLE, refreshed
 
+from respd.features.alarms.settings import AlarmSettings
 from tests.support.manual import DOCS, PAGES, ROOT, page_id, read
 
-SETTINGS = runpy.run_path(str(DOCS / "settings_tables.py"))
-GENERATED = runpy.run_path(str(DOCS / "reference_pages.py"))["PAGES"]
 WRITTEN = [page for page in PAGES if page not in {DOCS / "reference" / name for name in GENERATED}]
 
 
@@ -31,7 +32,7 @@ def anchors(page):
 
 def words(pages):
     """Count as `wc -w` does, but leave out the tables that `make docs` writes."""
-    return sum(len(SETTINGS["TABLE"].sub("", read(page)).split()) for page in pages)
+    return sum(len(TABLE.sub("", read(page)).split()) for page in pages)
 
 
 @pytest.mark.parametrize("name", GENERATED)
@@ -40,9 +41,25 @@ def test_generated_pages_are_current(name):
     assert is_current, "run `make docs`"
 
 
-def test_settings_tables_are_current():
-    stale = [page_id(page) for page in PAGES if read(page) != SETTINGS["refreshed"](page)]
+def test_generated_tables_are_current():
+    stale = [page_id(page) for page in PAGES if read(page) != refreshed(page)]
     assert stale == [], "run `make docs`"
+
+
+def names_in_source(pattern):
+    sources = (ROOT / "respd").rglob("*.py")
+    return {name for path in sources for name in re.findall(pattern, read(path))}
+
+
+def test_every_alarm_is_declared():
+    raised = names_in_source(r'\bAlarm\([\w.()]+, "(\w+)"') | set(AlarmSettings.model_fields)
+    assert raised <= {alarm.name for _, alarm in alarm_types()}
+
+
+def test_the_manual_names_every_error_that_a_command_can_meet():
+    errors = names_in_source(r'CommandError\(\s*"(\w+)"')
+    assert "wrong_mode" in errors
+    assert errors <= set(re.findall(r"`(\w+)`", read(DOCS / "reference/mqtt.md")))
 
 
 def test_links_lead_to_a_file_and_a_heading():
@@ -66,8 +83,9 @@ def test_start_and_guides_stay_under_ten_thousand_words():
     assert words(page for page in WRITTEN if folders & set(page.parents)) < 10_000
 
 
-def test_the_written_pages_do_not_grow():
-    assert words(WRITTEN) < 44_500
+def test_the_written_pages_stay_short():
+    # A manual that only grows goes unread and stale. To make room, cut what is said twice.
+    assert words(WRITTEN) <= 34_466
 
 
 def test_the_readme_quotes_figures_that_the_validation_pages_hold():

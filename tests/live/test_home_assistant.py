@@ -51,8 +51,7 @@ async def test_entities_are_announced_again_at_a_birth_and_stale_ones_removed(tm
 
 async def test_the_accounts_that_the_manual_names_hear_what_it_promises(tmp_path):
     config, broker, heard = config_from(MINIMAL, tmp_path), secured_broker(tmp_path), {}
-    recipes = (ROOT / "docs/reference/integrations.md").read_text()
-    (recipe,) = re.findall(r"```toml\n(\[\[inputs.*?)```", recipes, re.DOTALL)
+    recipe = (ROOT / "examples/integrations/telegraf.conf").read_text()
     (consumer,) = tomllib.loads(recipe)["inputs"]["mqtt_consumer"]
     with broker.running():
         async with (
