@@ -1,4 +1,4 @@
-"""The running total of a bottle's gas, with the part that was estimated and its uncertainty.
+"""Keeps the total of a bottle's gas, with the part that was estimated and its uncertainty.
 
 Time in which gas could not be measured is "bridged": it is filled in at the flow before it. A long
 gap is corrected to the mean of the flows on both sides, once the later one is known.
@@ -32,7 +32,7 @@ class _OpenGap:
 
     duration_s: float = 0.0
     booked_nml: float = 0.0
-    # The part with no flow known before it either.
+    # The part of that time for which no earlier flow was known.
     blind_s: float = 0.0
     measured_since_s: float = 0.0
 
@@ -88,9 +88,7 @@ class GasLedger:
 
     @property
     def sd(self) -> float:
-        """The total's uncertainty, from estimates, noise and the gas waiting under a tipping
-        box.
-        """
+        """The total's uncertainty, from estimates, noise and the gas under a tipping box."""
         waiting_sd = self.history.tip_nml / math.sqrt(3)
         return math.hypot(
             self.unmeasured_sd, math.sqrt(self.noise_nml2 + self.step_nml2), waiting_sd

@@ -1,4 +1,4 @@
-"""The cycles that keep oxygen in a closed vessel, by flushing it with air or by topping it up."""
+"""Keeps oxygen in a closed vessel, by flushing it with air or by topping it up."""
 
 import math
 from collections import deque
@@ -65,14 +65,13 @@ class FlushCycle:
         return Step("vent" if self._flushing else "sealed", {"vent": float(self._flushing)}, alarms)
 
     def _has_flushed(self, sample: Sample) -> bool:
-        """Return whether the vent has been open for `vent_s`, counted from when it really
-        opened.
-        """
+        """Return whether the vent has been seen open for `vent_s`."""
         if self._open_since_s is None:
             self._open_since_s = sample.time_s if sample.values.get("vent") else None
             return False
         open_s = sample.time_s - self._open_since_s + self._settings.poll_s / 2
-        # A guard that has shut the vent keeps it so until it is asked to shut.
+        # If the guard has shut the vent at its time limit, the flush must end. The guard lets the
+        # vent open again only after the cycle has asked for it to be shut.
         return open_s >= self._settings.vent_s or not sample.values.get("vent")
 
 
@@ -108,8 +107,9 @@ class SupplyCycle:
             return Step("supply", {"supply": 1.0})
         message = f"the oxygen supply has not restored the pressure in {settings.max_supply_s:g} s"
         alarm = SUPPLY_SHORT.at(now_s, message)
-        # A sensor that shows no life must not be left to pressurise the vessel. A live one
-        # costs a single poll off, which also renews the guard's longest on-time.
+        # If the pressure has not moved, the sensor may be dead, and more oxygen could burst the
+        # vessel. If it has moved, the supply rests for one poll, which restarts the guard's limit
+        # on its time, and is then asked for again.
         if abs(hpa - self._asked[1]) >= settings.supply_band_hpa:
             self._asked = None
         return Step("hold", {"supply": 0.0}, [alarm])

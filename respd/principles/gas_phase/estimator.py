@@ -1,6 +1,4 @@
-"""Cuts a gas-phase respirometer's samples into windows between ventings, and reports their
-rates.
-"""
+"""Cuts a gas-phase respirometer's samples into windows, and reports a rate for each."""
 
 import math
 from collections import deque
@@ -33,7 +31,7 @@ _GROWTH = 1.4
 _PRECISE = 0.004
 _LONG_S = HOUR_S
 _WELL_FILLED = 30
-# Sparse readings of a gas stream each hold a rate, so waiting for more only blurs its course.
+# Each reading of flowing gas gives a rate by itself, so its window needs fewer readings.
 _ENOUGH_OF_A_STREAM = 8
 _LONGEST_OF_A_STREAM_S = 7200.0
 # What is left over after the last full window is worth a rate of its own if it is this precise.

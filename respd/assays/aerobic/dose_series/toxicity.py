@@ -1,4 +1,4 @@
-"""The toxicity of a sample, as the fall in the peak rate that a reference dose brings about.
+"""Measures a sample's toxicity by how far it lowers the peak rate on a reference dose.
 
     inhibition = 100 % × (1 − peak after / peak before)
 

@@ -1,4 +1,4 @@
-"""The manometric cycle: sealed until the pressure is high, then vented until it is down."""
+"""Keeps a manometric bottle sealed until its pressure is high, and vents it until that is down."""
 
 import math
 from typing import NamedTuple
@@ -10,12 +10,13 @@ from respd.principles.common.cycle import Step
 
 # The limits below are our own. A pressure that stays within this band is standing still.
 _BAND_HPA = 5.0
-# A rise this large gives a slope to rely on. One that was due and did not come needs a check.
+# A rise this large gives a reliable slope. If the slope predicts such a rise and the pressure
+# stands still, the vent is opened as a test.
 _CLEAR_RISE_HPA = 50.0
-# A vented bottle reads this near the air pressure; less near if the weather is not measured.
+# A bottle counts as vented this near the air pressure. The margin is wider without a barometer.
 _NEAR_MEASURED_AIR_HPA = 20.0
 _NEAR_ASSUMED_AIR_HPA = 50.0
-# A failed sensor is called after three polls, and the limit must hold until then.
+# A sensor counts as failed after three polls, so the pressure must stay under its limit that long.
 _POLLS_AHEAD = 3
 
 ALARMS = by_name(
@@ -59,7 +60,8 @@ class VentCycle:
         self._checking = False
         self._slope_hpa_s = 0.0
         self._alarms = dict.fromkeys(ALARMS, "")
-        # The latest reading, the last switch, and since when it is in one band and at one value.
+        # These are the latest reading, the one at the last switch, the one since which the pressure
+        # has stayed within `_BAND_HPA`, and the one since which it has repeated exactly.
         self._latest = self._switched = self._steady = _Point(math.nan, math.nan)
         self._repeated = self._latest
 
@@ -77,7 +79,8 @@ class VentCycle:
         alarms = [
             ALARMS[name].at(sample.time_s, message)
             for name, message in self._alarms.items()
-            # An alarm of the cycle before this one stands until the vent has been seen to work.
+            # No alarm is cleared while the vent is open, so one from before a restart stays up
+            # until a venting has worked.
             if message or not self._open
         ]
         return Step("vent" if self._open else "sealed", {"vent": float(self._open)}, alarms)
@@ -138,7 +141,8 @@ class VentCycle:
             return
         if self._checking and not self._passes_check(now):
             self._alarms["no_pressure_rise"] = "the pressure does not rise with the vent shut"
-            # A sensor that shows no life is not trusted with a sealed bottle for a good while.
+            # If the reading is frozen, the vent stays open for `frozen_s` before the bottle is
+            # sealed again.
             if self._repeated.time_s < self._switched.time_s and open_s < settings.frozen_s:
                 return
         self._checking = False

@@ -23,7 +23,7 @@ _NOISE_HPA = 2.0
 _VENTING_HPA_S = 1.0
 # Readings further apart than this cannot tell a spike from a real change.
 _LONGEST_SPIKE_S = 900.0
-# A bottle this far above the air's pressure is not open to it.
+# A bottle that is this far above the air's pressure cannot be open to the air.
 _HOLDING_HPA = 50.0
 
 LEAK = AlarmType(

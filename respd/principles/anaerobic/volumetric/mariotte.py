@@ -1,4 +1,4 @@
-"""The meter of a Mariotte bottle, in which gas displaces a liquid that a balance weighs.
+"""Measures gas with a Mariotte bottle, in which it displaces a liquid that a balance weighs.
 
 gas = change of weight / density, brought to normal conditions
 """
@@ -15,8 +15,8 @@ from respd.principles.anaerobic.volumetric.settings import VolumetricSettings
 
 # The limits below are our own. Drips and draughts move a balance by less than this.
 _JITTER_G = 2.0
-# After a disturbance the balance must be calm for this long, and stays under suspicion for longer:
-# a beaker that is put back looks like a burst of gas.
+# After a disturbance, the balance must be calm for `_CALM_S` before its readings count again. For
+# `_HANDLING_S` after a step back, a sudden gain is taken for the beaker being put back.
 _CALM_S = 30.0
 _HANDLING_S = 1800.0
 # A balance that is left with less than this share of its load is bare.
@@ -75,9 +75,7 @@ class MariotteBottle(Meter):
         self.state: MariotteState = MariotteState()
 
     def book(self, before: Reading, after: Reading, ledger: GasLedger) -> None:
-        """Enter the displaced liquid as gas, or bridge the step if the bottle was handled or
-        empty.
-        """
+        """Enter the displaced liquid as gas. Estimate it if the bottle was handled or is empty."""
         state, duration_s = self.state, after.time_s - before.time_s
         ml = (after.value - before.value) * self._ml_per_g
         per_ml = step_nml_per_ml(before, after, self._settings)

@@ -1,4 +1,4 @@
-"""The meter of a tipping box, whose counter can roll over or lose its count without power.
+"""Measures gas with a tipping box, whose counter can roll over or lose its count without power.
 
 gas = tips × volume of a tip, brought to normal conditions
 """
@@ -136,7 +136,8 @@ class TippingBox(Meter):
         likely = 3 * expected if ledger.flow_nml_s else self._most_tips(before, after)
         most = max(likely, min(self._most_tips(before, after), before.value / 2))
         tip_nml = self._tip_nml(before, after)
-        # The flow bridges a fraction of a tip, where only whole ones can have been lost.
+        # The estimate may hold a fraction of a tip although only whole tips can be lost, which adds
+        # variance.
         ledger.noise_nml2 += tip_nml**2 * min(expected, 1 / 6)
         if after.value == 0:
             self.state.before_zero = BeforeZero(
