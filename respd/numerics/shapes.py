@@ -38,16 +38,25 @@ class ShapeFit:
         """
         rows = np.broadcast_to(combinations, (len(self.weights), *combinations.shape[-2:]))
         values = np.einsum("sfc,sc->sf", rows, self.coefficients)
-        mean = self.weights @ values
-        within = np.einsum("s,sfc,scd,sgd->fg", self.weights, rows, self.covariances, rows)
-        between = (values - mean).T * self.weights @ (values - mean)
-        variances, axes = np.linalg.eigh(within + between)
-        errors = axes * np.sqrt(np.maximum(variances, 0))
-        sources = [object() for _ in mean]
-        return [
-            Uncertain(float(value), dict(zip(sources, row.tolist(), strict=True)))
-            for value, row in zip(mean, errors, strict=True)
-        ]
+        covariances = rows @ self.covariances @ rows.transpose(0, 2, 1)
+        return mixture(self.weights, values, covariances)
+
+
+def mixture(weights: Floats, values: Floats, covariances: Floats) -> list[Uncertain]:
+    """Average the results of several fits, which are the first axis of each argument.
+
+    The results stay correlated, and their uncertainty includes the disagreement between the fits.
+    """
+    mean = weights @ values
+    within = np.einsum("s,sfg->fg", weights, covariances)
+    between = (values - mean).T * weights @ (values - mean)
+    variances, axes = np.linalg.eigh(within + between)
+    errors = axes * np.sqrt(np.maximum(variances, 0))
+    sources = [object() for _ in mean]
+    return [
+        Uncertain(float(value), dict(zip(sources, row.tolist(), strict=True)))
+        for value, row in zip(mean, errors, strict=True)
+    ]
 
 
 def fit_shapes(designs: Floats, values: Floats, least_noise: float, searched: int = 0) -> ShapeFit:

@@ -40,8 +40,8 @@ FLAGS = Flags(
     Flag(
         "start_missed",
         "bad",
-        "The first rate came so long after the dose that the peak may have been missed. Measure "
-        "more often.",
+        "The first rate came so long after the dose that the peak may have been missed, or the "
+        "rate rose before the dose's stated time. Measure more often, or correct that time.",
     ),
     Flag(
         "rate_rose",
@@ -252,6 +252,12 @@ FLAGS = Flags(
         "imprecise",
         "uncertain",
         "A fraction is uncertain by over 15 % of the total. Dose more, or measure more often.",
+    ),
+    Flag(
+        "split_unclear",
+        "uncertain",
+        "The rates do not fix the readily and the slowly biodegradable COD to within 8 % each. "
+        "Measure more often, record for longer, or dose so that the first peak stands out.",
     ),
     Flag(
         "long_peak",

@@ -12,15 +12,15 @@ INHIBITED = {"volume_l": 1.5, "nitrification_inhibited": True}
 PLANT = ["--set=total_cod_mg_l=381.19", "--set=effluent_cod_mg_l=30", "--set=flow_m3_d=18446"]
 
 
-def respirogram(ready_mg_l, slow_mg_l, biomass_mg_l=2400.0):
-    """Half a litre of sewage in 1.5 L of sludge at rest, with BSM1's heterotrophs."""
+def respirogram(ready_mg_l, slow_mg_l, biomass_mg_l=2400.0, k_s=10.0, k_x=0.1, step_s=30):
+    """Half a litre of sewage in 1.5 L of sludge at rest, by default with BSM1's heterotrophs."""
 
     def growth(ready, biomass):
-        return 4.0 * ready / (10 + ready) * biomass
+        return 4.0 * ready / (k_s + ready) * biomass
 
     def change(state, _):
         ready, slow, biomass = state
-        hydrolysis = 3.0 * slow / (0.1 + slow / biomass)
+        hydrolysis = 3.0 * slow / (k_x + slow / biomass)
         grown, decayed = growth(ready, biomass), 0.3 * biomass
         return hydrolysis - grown / 0.67, 0.92 * decayed - hydrolysis, grown - decayed
 
@@ -30,19 +30,63 @@ def respirogram(ready_mg_l, slow_mg_l, biomass_mg_l=2400.0):
     states = np.r_[before[:-1], odeint(change, mixed, time_s[120:] / 86400)]
     rate = 0.33 / 0.67 * growth(states[:, 0], states[:, 2]) / 24
     rate += np.random.default_rng(1).normal(0, 0.2, len(rate))
-    return {"time_s": time_s, "r_o2_mg_l_h": rate, "dose_l": 0.5 * (time_s == 3600)}
+    columns = {"time_s": time_s, "r_o2_mg_l_h": rate, "dose_l": 0.5 * (time_s == 3600)}
+    return {name: values[:: step_s // 30] for name, values in columns.items()}
 
 
-@pytest.mark.parametrize(("ready", "slow"), [(30, 150), (60, 300), (120, 400), (200, 100)])
-def test_areas_give_both_fractions(ready, slow):
-    (found,) = api.assay("fractions", respirogram(ready, slow), INHIBITED, dose=["sample"])
+def fractions_of(columns):
+    (found,) = api.assay("fractions", columns, INHIBITED | {"y_h_sd": 0}, dose=["sample"])
+    return found
+
+
+@pytest.mark.parametrize(
+    ("ready", "slow", "sludge"),
+    [
+        (30, 150, {}),
+        (60, 300, {}),
+        (120, 400, {}),
+        (200, 100, {}),
+        # A small peak on a high tail, and a slow uptake that meets a fast hydrolysis.
+        (30, 400, {"biomass_mg_l": 1500}),
+        (80, 300, {"k_s": 20, "k_x": 0.06}),
+    ],
+)
+def test_the_assay_gives_both_fractions(ready, slow, sludge):
+    found = fractions_of(respirogram(ready, slow, **sludge))
     assert found["s_b_mg_l"] == pytest.approx(ready, rel=0.08, abs=4)
     assert (found["xc_b_mg_l"], found["quality"]) == (pytest.approx(slow, rel=0.08), "good")
 
 
-def test_a_small_peak_on_a_high_tail_is_not_called_good():
-    (found,) = api.assay("fractions", respirogram(30, 400, 1500), INHIBITED, dose=["sample"])
-    assert found["quality"] == "uncertain"
+@pytest.mark.parametrize("sludge", [{"step_s": 300}, {"k_s": 40, "k_x": 0.02}])
+def test_a_peak_that_cannot_be_seen_is_not_good_and_its_uncertainty_covers_the_truth(sludge):
+    found = fractions_of(respirogram(40, 300, **sludge))
+    assert "split_unclear" in found["flags"]
+    assert abs(found["s_b_mg_l"] - 40) < 3 * found["s_b_sd"]
+    assert abs(found["xc_b_mg_l"] - 300) < 3 * found["xc_b_sd"]
+
+
+def test_a_curve_that_the_model_cannot_follow_is_split_by_its_areas():
+    """A late hump of 3 mg/L of oxygen is 3 × 4 / 0.33 = 36 mg/L more slow COD in the sample."""
+    columns = respirogram(100, 200)
+    hump = np.exp(-(((columns["time_s"] - 10800) / 600) ** 2))
+    columns["r_o2_mg_l_h"] += 3 * hump / (hump.sum() * 30 / 3600)
+    found = fractions_of(columns)
+    assert (found["s_b_mg_l"], found["xc_b_mg_l"]) == pytest.approx((100, 236), rel=0.08)
+
+
+def test_a_dose_that_was_noted_a_minute_late_is_not_trusted():
+    columns = respirogram(100, 200)
+    assert (
+        "start_missed" in fractions_of(columns | {"dose_l": np.roll(columns["dose_l"], 2)})["flags"]
+    )
+
+
+def test_measured_acetate_is_all_readily_biodegradable(data):
+    settings = {"volume_l": 10, "nitrification_inhibited": True}
+    file, dose = data / "kla/sludge_acetate_pulse.tsv", "sample,volume_l=0.1,time_s=0"
+    (found,) = api.assay("fractions", file, settings, dose=[dose])
+    assert found["s_b_mg_l"] == pytest.approx(found["biodegradable_cod_mg_l"], rel=0.03)
+    assert "split_unclear" not in found["flags"]
 
 
 def test_a_fit_does_not_credit_the_sample_with_the_sludges_own_substrate(respd, tmp_path):

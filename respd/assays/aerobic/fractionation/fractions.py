@@ -1,20 +1,24 @@
-"""The readily and slowly biodegradable COD of a sample, and its ammonium, from areas of the rate.
+"""The readily and slowly biodegradable COD of a sample, and its ammonium, from the oxygen used.
 
     S_B  = oxygen of the first peak / (1 − Y_H)
     XC_B = oxygen of the tail / (1 − Y_H)
     N nitrified = (oxygen without ATU − oxygen with ATU) / (4.57 − Y_A)
 
-These follow Spanjers and Vanrolleghem (2016), section 3.4.5. `hydrolysis_tail` makes the split.
+These follow Spanjers and Vanrolleghem (2016), section 3.4.5. `split` tells peak from tail.
 """
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from respd.assays.aerobic.experiment import Addition, AerobicAssay, Experiment
 from respd.assays.aerobic.fields import S_B, XC_B, Y_H
 from respd.assays.aerobic.flags import FLAGS
 from respd.assays.aerobic.fractionation.hydrolysis_tail import OxygenSplit, split_uptake
+from respd.assays.aerobic.fractionation.model_fit import LONG_PEAK_S
 from respd.assays.aerobic.fractionation.settings import FractionsSettings
+from respd.assays.aerobic.fractionation.split import best_split
 from respd.assays.aerobic.response import (
     OXYGEN_PER_NITROGEN,
     Response,
@@ -30,7 +34,6 @@ from respd.assays.aerobic.response import (
 from respd.base.fields import Field, Fields
 from respd.base.records import Emitted, PendingRecord
 from respd.numerics.uncertain import Uncertain, measured
-from respd.physics.units import HOUR_S
 
 UNITS = Fields(
     S_B.with_total(),
@@ -84,8 +87,8 @@ _MUCH_TO_COME = 0.1
 _IMPRECISE = 0.15
 # A small peak on a high tail is imprecise too, once its error is this share of itself.
 _IMPRECISE_PEAK = 0.2
-# Hydrolysis can be over, unseen, beneath a peak this long.
-_LONG_PEAK_S = HOUR_S
+# An error of this much in a sample's ready COD matters to no model of a plant.
+_NEGLIGIBLE_COD_MG_L = 4.0
 
 
 class _Uptake(NamedTuple):
@@ -126,7 +129,8 @@ class Fractions(AerobicAssay[FractionsSettings]):
             *(self._result(dose, None, []) for dose in inhibited[1:]),
         ]
 
-    def _uptake(self, dose: Response) -> _Uptake:
+    def _uptake(self, dose: Response, needs_split: bool) -> _Uptake:
+        """Return the oxygen that a dose took. The areas suffice if only the total is needed."""
         start_s, rates = dose.addition.time_s, dose.after
         base, flags = dose.endogenous(self.settings)
         flags += dose.inherited
@@ -134,10 +138,14 @@ class Fractions(AerobicAssay[FractionsSettings]):
             return _Uptake(None, 1.0, ["no_volume", *flags])
         if not (split := split_uptake(rates, start_s, base)):
             return _Uptake(None, 1.0, ["no_rates", *flags])
+        if needs_split and split.total_mg_l.value > split.total_mg_l.sd:
+            negligible_mg_l = _NEGLIGIBLE_COD_MG_L * (1 - self.settings.y_h) * share
+            split, is_clear = best_split(dose, base, split, negligible_mg_l)
+            flags += flags_where(split_unclear=split.peak_mg_l and not is_clear)
         gaps, total = rates.gaps(start_s), split.total_mg_l
         peak = rates.between(start_s, start_s + (split.peak_s or 0.0))
         flags += flags_where(
-            start_missed=gaps[0],
+            start_missed=gaps[0] or _began_early(dose),
             gap=gaps[1:].any(),
             endogenous_from_tail=not base,
             tail_extrapolated=split.to_come_mg_l.value > _MUCH_TO_COME * abs(total.value),
@@ -151,7 +159,7 @@ class Fractions(AerobicAssay[FractionsSettings]):
     def _result(
         self, dose: Response, partner: Response | None, more_flags: list[str]
     ) -> PendingRecord:
-        split, dilution, flags = self._uptake(dose)
+        split, dilution, flags = self._uptake(dose, needs_split=True)
         values: Values = {"y_h": self.settings.y_h}
         if split:
             y_h = measured(self.settings.y_h, self.settings.y_h_sd)
@@ -170,7 +178,7 @@ class Fractions(AerobicAssay[FractionsSettings]):
                     imprecise=max(ready.sd, (oxygen - ready).sd) > _IMPRECISE * abs(oxygen.value)
                     or ready.sd > _IMPRECISE_PEAK * ready.value,
                     negative_result=(ready - oxygen).exceeds(),
-                    long_peak=(split.peak_s or 0) > _LONG_PEAK_S and ready.value > oxygen.value / 2,
+                    long_peak=(split.peak_s or 0) > LONG_PEAK_S and ready.value > oxygen.value / 2,
                 )
             else:
                 flags.append("no_drop")
@@ -182,7 +190,7 @@ class Fractions(AerobicAssay[FractionsSettings]):
         self, plain: Response, carbon: Uncertain, y_h: Uncertain, flags: list[str]
     ) -> Values:
         """Return the nitrogen that was nitrified or built into biomass, and add to `flags`."""
-        split, dilution, more_flags = self._uptake(plain)
+        split, dilution, more_flags = self._uptake(plain, needs_split=False)
         if not split or {"start_missed", "negative_result"} & set(more_flags):
             flags.append("ammonium_unknown")
             return {}
@@ -193,6 +201,14 @@ class Fractions(AerobicAssay[FractionsSettings]):
         flags += [*more_flags, *flags_where(no_nitrification=not nitrified.exceeds())]
         ammonium = nitrified + grown * settings.i_n_biomass if nitrified.exceeds() else None
         return {"n_nitrified_mg_l": nitrified, "s_nhx_mg_l": ammonium}
+
+
+def _began_early(dose: Response) -> bool:
+    """Return whether the rate was halfway up before the dose, whose time is then noted too late."""
+    if len(dose.before) < 3:
+        return False
+    rest, last = float(np.median(dose.before.rate)), dose.before.rate[-1]
+    return bool(last - rest > max((dose.after.rate.max() - rest) / 2, 5 * dose.before.sd[-1]))
 
 
 ASSAY = Fractions

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from respd.assays.aerobic.fractionation.hydrolysis import SATURATIONS, hydrolysis
+from respd.assays.aerobic.fractionation.sludge_model import BIOMASS_PER_OXYGEN
 from respd.assays.aerobic.rate_series import RateSeries
 from respd.base.samples import Floats
 from respd.numerics.shapes import ShapeFit, fit_shapes
@@ -19,9 +20,8 @@ from respd.physics.units import HOUR_S
 
 # The constants below are our own, and are exercised by the benchmarks `fractions` and `asm1`.
 _LEAST_RATES = 5
-# From the literature: the usual decay rate b_H per hour with its spread, and (1 − f_E) Y / (1 − Y).
+# From the literature: the usual decay rate b_H per hour with its spread.
 _DECAY_PER_H, _DECAY_SD_PER_H = 0.2 / 24, 0.15 / 24
-_BIOMASS_PER_OXYGEN = 1.62
 # New biomass respires at once in ASM3, but in ASM1 only after its decay products have been
 # hydrolysed, which takes about an hour. We take the middle.
 _GROWTH_DELAY_H = 0.5
@@ -76,7 +76,7 @@ class _Baseline(NamedTuple):
         hours = (rates.time_s - start_s) / HOUR_S
         used = np.cumsum((rates.rate - level.value) * np.diff(hours, prepend=0))
         grown = np.interp(hours - _GROWTH_DELAY_H, hours, used, left=0.0)
-        change = _BIOMASS_PER_OXYGEN * grown - level.value * hours
+        change = BIOMASS_PER_OXYGEN * grown - level.value * hours
         return cls(start_s, level, np.r_[0, hours], np.r_[0, change])
 
     def columns(self, hours: Floats) -> Floats:

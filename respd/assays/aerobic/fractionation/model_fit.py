@@ -1,0 +1,137 @@
+"""Splits the oxygen that a dose took by fitting `sludge_model` to the rates.
+
+The method is respd's own. Two fits from different starts, and a third with a second slow substrate,
+are averaged by their evidence (Laplace's approximation). So a curve that can be read in two ways
+gets a wide uncertainty.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from respd.assays.aerobic.fractionation.model_problem import (
+    COUNT,
+    READY,
+    SECOND_SLOW,
+    SLOW,
+    Bins,
+    Problem,
+)
+from respd.assays.aerobic.fractionation.sludge_model import UnsolvableError
+from respd.assays.aerobic.rate_series import RateSeries
+from respd.base.samples import Floats
+from respd.numerics.least_squares import Minimum, unit_covariance
+from respd.numerics.shapes import mixture
+from respd.numerics.uncertain import Uncertain
+from respd.physics.units import HOUR_S
+
+# The constants below are our own, and are exercised by the benchmarks `fractions` and `asm1`.
+_LEAST_BINS = 12
+# The share of a dose's oxygen that a second slow substrate may well take.
+_SECOND_SLOW_SHARE = 0.3
+# The peak is over when the ready substrate falls at this share of its fastest.
+_PEAK_OVER = 0.02
+# A slow substrate shows as a tail if this share of it outlasts the peak.
+_LEAST_TAIL = 0.1
+# Hydrolysis can be over, unseen, beneath a peak this long.
+LONG_PEAK_S = HOUR_S
+_MOST_CORRELATION = 0.9
+
+
+class ModelSplit(NamedTuple):
+    """The oxygen that the model finds in the vessel for each fraction of the dose."""
+
+    ready_mg_l: Uncertain
+    slow_mg_l: Uncertain
+    # The part of both that was still to come when the rates ended.
+    to_come_mg_l: float
+    peak_s: float
+    # The root mean square of what the model misses beyond the noise, as a share of the response's.
+    misfit: float
+
+
+def fit_sludge_model(
+    rates: RateSeries, start_s: float, level: Uncertain, kept_share: float, ready_share: float
+) -> ModelSplit | None:
+    """Fit the rates after a dose at `start_s`. Return None if they are too few or no fit is found.
+
+    `level` is the endogenous rate once the dose has diluted the sludge to `kept_share`, and
+    `ready_share` is a first guess at the ready substrate's share of the oxygen.
+    """
+    bins = Bins.of(rates, start_s)
+    if len(bins.hours) < _LEAST_BINS:
+        return None
+    problem = Problem.of(bins, level, rates.is_total, kept_share)
+    # The second start is far from the guess, in case the curve has another reading.
+    shares = min(max(ready_share, 0.05), 0.95), 0.1 if ready_share > 0.3 else 0.5
+    try:
+        rough = [problem.solve(problem.start(share)) for share in shares]
+        problem = problem.with_noise_of(min(rough, key=lambda fit: fit.rss))
+        fits = [(problem, problem.solve(fit.parameters)) for fit in rough]
+
+        start = _best(fits)[1].parameters.copy()
+        richer = problem.with_second_slow(_SECOND_SLOW_SHARE * (start[READY] + start[SLOW]))
+        start[SECOND_SLOW] = _SECOND_SLOW_SHARE * start[SLOW]
+        start[SLOW] -= start[SECOND_SLOW]
+        fits.append((richer, richer.solve(start)))
+
+        ready, slow = _averaged(fits)
+        problem, best = _best(fits)
+        peak_s, _, to_come = _landmarks(problem, best)
+    except UnsolvableError:
+        return None
+    return ModelSplit(ready, slow, to_come, peak_s, _misfit(problem, best))
+
+
+def _best(fits: Sequence[tuple[Problem, Minimum]]) -> tuple[Problem, Minimum]:
+    return min(fits, key=lambda pair: pair[1].rss)
+
+
+def _averaged(fits: Sequence[tuple[Problem, Minimum]]) -> list[Uncertain]:
+    """Return the ready and the slow oxygen, averaged over the fits by their evidence."""
+    scaled = _best(fits)[1].residuals[:-COUNT]
+    # Misses that last for several bins count as fewer independent ones.
+    correlation = np.clip(scaled[1:] @ scaled[:-1] / (scaled @ scaled), 0, _MOST_CORRELATION)
+    inflation = (1 + correlation) / (1 - correlation)
+    values, covariances, log_evidence = [], [], []
+    for problem, fit in fits:
+        fractions, covariance = _fractions(problem, fit), unit_covariance(fit.jacobian)
+        narrowing = np.linalg.slogdet(covariance)[1] / 2 - np.log(problem.prior_sd).sum()
+        values.append(fractions @ fit.parameters)
+        covariances.append(inflation * fractions @ covariance @ fractions.T)
+        log_evidence.append(narrowing - fit.rss / 2 / inflation)
+    weights = np.exp(np.array(log_evidence) - max(log_evidence))
+    return mixture(weights / weights.sum(), np.array(values), np.array(covariances))
+
+
+def _fractions(problem: Problem, fit: Minimum) -> Floats:
+    """Return the parameters' weights in the ready fraction, and in the slow one.
+
+    A slow substrate that is used up within a short peak leaves no tail, and counts as ready.
+    Otherwise even acetate could be read as a slow substrate with a very fast hydrolysis.
+    """
+    peak_s, after_peak_mg_l, _ = _landmarks(problem, fit)
+    is_ready = peak_s < LONG_PEAK_S and after_peak_mg_l < _LEAST_TAIL * fit.parameters[SLOW]
+    weights = np.zeros((2, COUNT))
+    weights[0, READY] = weights[0 if is_ready else 1, SLOW] = weights[1, SECOND_SLOW] = 1
+    return weights
+
+
+def _landmarks(problem: Problem, fit: Minimum) -> tuple[float, float, float]:
+    """Return the length of a fit's peak, and the oxygen to come after it and after the rates."""
+    hours = problem.bins.hours
+    course = problem.course(fit.parameters[:, None], hours)
+    used, left = course.ready_used[:, 0], course.left[:, 0]
+    end = np.flatnonzero(used >= _PEAK_OVER * used.max()).max(initial=0)
+    return float(hours[end]) * HOUR_S, float(left[end]), float(left[-1])
+
+
+def _misfit(problem: Problem, fit: Minimum) -> float:
+    """Return what the fit misses beyond the noise, as a share of the response."""
+    misses, widths_h = problem.misses(fit), problem.bins.widths_h
+    # Noise drops out of the products of neighbouring misses, but for what chance leaves in them.
+    products = misses[1:] * misses[:-1] * widths_h[1:]
+    lasting = max(float(products.sum() - np.linalg.norm(products)), 0.0)
+    return math.sqrt(lasting / (problem.response**2 @ widths_h))
