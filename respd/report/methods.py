@@ -248,10 +248,11 @@ METHODS = {
     ),
     "fractions": Method(
         "COD fractions of wastewater",
-        "After a dose of sample the rate shows a first peak, and then a tail of hydrolysis. The "
-        "tail is fitted, and extended back beneath the peak.",
+        "After a dose of sample the rate shows a first peak, and then a tail of hydrolysis. A "
+        "model of uptake and hydrolysis is fitted to tell the oxygen of each. Where the model "
+        "cannot follow the rates, the tail alone is fitted, and extended back beneath the peak.",
         [
-            "readily biodegradable COD = oxygen of the peak above the tail / (1 − Y_H)",
+            "readily biodegradable COD = oxygen of the peak / (1 − Y_H)",
             "slowly biodegradable COD = oxygen of the tail / (1 − Y_H)",
         ],
         _handbook("3.4.5", "The split of the peak from the tail is respd's own."),

@@ -48,7 +48,7 @@ class Bins(NamedTuple):
     hours: Floats
     rate: Floats
     sd: Floats
-    count: Floats
+    sizes: Floats
     # The variance of the times in each bin, and that which a mean over one step adds, in h².
     spread: Floats
     step_spread: float
@@ -110,7 +110,7 @@ class Problem:
         }
         prior, prior_sd = np.array([priors[place] for place in range(COUNT)]).T
         # This first guess serves until `with_noise_of` has a fit to judge by.
-        noise = np.hypot(bins.sd / np.sqrt(bins.count), 0.01 * bins.rate)
+        noise = np.hypot(bins.sd / np.sqrt(bins.sizes), 0.01 * bins.rate)
         return cls(bins, noise, rest, kept_share, prior, prior_sd)
 
     @property
@@ -129,7 +129,7 @@ class Problem:
         bins, squares = self.bins, self.misses(fit) ** 2
         constant = _STATED_NOISES[:, None, None] * bins.sd
         relative = _RELATIVE_NOISES[:, None] * bins.rate
-        variances = ((constant**2 + relative**2) / bins.count).reshape(-1, len(squares))
+        variances = ((constant**2 + relative**2) / bins.sizes).reshape(-1, len(squares))
         deviance = (squares / variances + np.log(variances)).sum(axis=1)
         return replace(self, noise=np.sqrt(variances[deviance.argmin()]))
 
