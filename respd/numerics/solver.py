@@ -41,7 +41,6 @@ class Solution(NamedTuple):
     residuals: Floats
     jacobian: Floats
     prior: Gaussian
-    lower: Floats
     # How many parameters the data decided, rather than the prior.
     fitted: float
 
@@ -78,7 +77,7 @@ def solve(
             damping = max(10 * damping, _LEAST_DAMPING)
     information = jacobian.T @ jacobian
     fitted = float(np.trace(np.linalg.solve(information + precision, information)))
-    return Solution(parameters, error, jacobian, prior, lower, fitted)
+    return Solution(parameters, error, jacobian, prior, fitted)
 
 
 def _bounded_step(curvature: Floats, descent: Floats, least: Floats) -> Floats:
@@ -94,43 +93,31 @@ def _bounded_step(curvature: Floats, descent: Floats, least: Floats) -> Floats:
     return step
 
 
-def _bound_multipliers(solution: Solution, information: Floats) -> Floats:
-    """Return the Lagrange multipliers of the active lower bounds.
-
-    They are the gradient that is left after one bounded Newton step.
-    """
-    parameters, error, jacobian, prior, lower, _ = solution
-    precision = np.linalg.inv(prior.cov)
-    descent = jacobian.T @ error - precision @ (parameters - prior.mean)
-    curvature = information + precision
-    multipliers: Floats = descent - curvature @ _bounded_step(
-        curvature, descent, lower - parameters
-    )
-    return multipliers
-
-
 def average_hypotheses(
-    solution: Solution, priors: Gaussian, odds: Floats, reach: Floats | None = None
+    parameters: Floats, linear: tuple[Floats, Floats], priors: Gaussian, odds: Floats, reach: Floats
 ) -> tuple[Floats, Gaussian]:
     """Return the posterior probability of each stacked prior, and the posterior over all of them.
 
-    The model is taken as linear around the solution, so this needs no further fit. `reach` is how
-    far that holds for each parameter, and no prior can move a parameter much further.
+    `linear` holds the residuals and the Jacobian at `parameters`. The model is taken as linear
+    around them and without bounds, so this needs no further fit. `reach` is how far that holds for
+    each parameter, and no prior can move a parameter much further.
     """
-    information = solution.jacobian.T @ solution.jacobian
-    descent = solution.jacobian.T @ solution.residuals - _bound_multipliers(solution, information)
-    precisions = np.linalg.inv(priors.cov)
-    trust_region = 0.0 if reach is None else np.diag(reach**-2.0)
-    covs = np.linalg.inv(precisions + information + trust_region)
-    away = solution.parameters - priors.mean
-    prior_gradient = np.einsum("hij,hj->hi", precisions, away)
-    steps = np.einsum("hij,hj->hi", covs, descent - prior_gradient)
-    cost = (away * prior_gradient - steps * (descent - prior_gradient)).sum(axis=1)
-    narrowing = np.linalg.slogdet(priors.cov)[1] - np.linalg.slogdet(covs)[1]
-    score = np.log(odds) - (cost + narrowing) / 2
+    residuals, jacobian = linear
+    information = jacobian.T @ jacobian + np.diag(reach**-2.0)
+    descent = jacobian.T @ residuals
+    # In this form of (C⁻¹ + information)⁻¹, no prior's covariance C has to be inverted.
+    narrowing = np.eye(len(parameters)) + priors.cov @ information
+    covs = np.linalg.solve(narrowing, priors.cov)
+    # Chi-square and its descent at each prior's mean, and the Newton step from there.
+    away = priors.mean - parameters
+    descents = descent - away @ information
+    moves = np.einsum("hij,hj->hi", covs, descents)
+    cost = -(away * (descent + descents) + moves * descents).sum(axis=1)
+    score = np.log(odds) - (cost + np.linalg.slogdet(narrowing)[1]) / 2
     weights = np.exp(score - score.max())
     weights /= weights.sum()
+    steps = away + moves
     step = weights @ steps
     spread = steps - step
     cov = np.einsum("h,hij->ij", weights, covs) + (spread.T * weights) @ spread
-    return weights, Gaussian(solution.parameters + step, (cov + cov.T) / 2)
+    return weights, Gaussian(parameters + step, (cov + cov.T) / 2)

@@ -5,7 +5,7 @@ spikes are then judged from the residuals, and all rival priors and faults are w
 model averaging around that solution. Rounds repeat until the prior that was fitted is a likely one.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -19,8 +19,17 @@ from respd.numerics.solver import Gaussian, Solution, average_hypotheses, solve
 from respd.principles.lss import faults, model
 from respd.principles.lss.binned import Binned
 from respd.principles.lss.decline import Decline, Estimate
-from respd.principles.lss.model import EXCESS, KLA, LIQUID, SIZE, SUPPLY, CycleModel, Water
-from respd.principles.lss.priors import Knowledge, priors
+from respd.principles.lss.model import (
+    CONSTANTS,
+    EXCESS,
+    KLA,
+    LIQUID,
+    SIZE,
+    SUPPLY,
+    CycleModel,
+    Water,
+)
+from respd.principles.lss.priors import Knowledge, Priors, priors
 from respd.principles.lss.residuals import (
     TYPICAL_NOISE_MG_L,
     NoiseLevel,
@@ -41,7 +50,6 @@ _WORTH_FITTING = np.array([0.5, 0.3, 0.3, 0.1])
 _NEEDED = 0.7
 # A start is wild if it fits this many times worse than the last solution.
 _WILD = 10.0
-_UNBOUNDED = np.full(SIZE, -np.inf)
 # The chi-square per step of the decline above which the rate is given leave to break.
 _BROKEN_MISFIT = 3.0
 # Where the switches were not logged, the ends of a decline cannot be told from renewal and mixing.
@@ -51,6 +59,17 @@ _UNSURE_START, _UNSURE_END = 0.2, 0.05
 _CLEARING = 3.0
 # One step of a rounded reading is 3.5 times the noise of rounding, and is no jump.
 _LEAST_JUMP_FLOORS = 5.0
+
+
+class Readings(NamedTuple):
+    """A cycle's readings as its fit weighed them, which is what `relinearised` needs."""
+
+    window: Window
+    # The DO with its spikes bridged.
+    clean_mg_l: Floats
+    binned: Binned
+    # All the parameters, as fitted with all faults free.
+    free: Gaussian
 
 
 @dataclass(frozen=True)
@@ -70,12 +89,14 @@ class CycleFit:
     rise_misfit: float
     # The logarithm of the readings' probability, given the cycles before.
     log_evidence: float
+    readings: Readings
 
 
 class _Solved(NamedTuple):
     """The state of the fit after its last round."""
 
     solution: Solution
+    binned: Binned
     liquids: Floats
     readings: Floats
     errors: Floats
@@ -95,15 +116,16 @@ def fit_cycle(
     off_s, on_s = (edge_s - window.start_s for edge_s in window.decline)
     cycle = CycleModel(window.end_s - window.start_s, off_s, on_s, window.timing_sd_s, water)
     unspiked = without_spikes(window.do_mg_l)
-    solved = _solve_in_rounds(cycle, window, unspiked, known, sensor, refill)
+    clean_mg_l = np.interp(window.time_s, window.time_s[unspiked], window.do_mg_l[unspiked])
+    rivals = priors(window, clean_mg_l, known, refill)
+    solved = _solve_in_rounds(cycle, window, unspiked, rivals, known, sensor)
     posterior, level = solved.weighed.average, solved.level
 
     def at_end(parameters: Gaussian) -> Gaussian:
         ends = solved.liquids[:, -1], solved.readings[:, -1]
         return _at_end(parameters, solved.solution.parameters, *ends)
 
-    # A misfit comes back in every cycle, so it must not be averaged away as noise is.
-    widening = 2 - 1 / level.rise_misfit
+    widening = _widening(level.rise_misfit)
     free, rig = at_end(solved.free), at_end(posterior)
     knowledge = Knowledge(
         window.end_s,
@@ -128,26 +150,52 @@ def fit_cycle(
         (window.time_s[used], solved.errors[used]),
         level.rise_misfit,
         solved.log_evidence,
+        Readings(window, clean_mg_l, solved.binned, solved.free),
     )
+
+
+def relinearised(fit: CycleFit, known: Knowledge | None, rig: Floats, refill: bool) -> Knowledge:
+    """Return what a fitted cycle adds to `known`, with the model made linear at `rig`."""
+    window, clean_mg_l, binned, free = fit.readings
+    # The cycle's own parameters follow the constants, so that the curve stays on the readings.
+    coupling, moved = free.cov[:, CONSTANTS], rig[CONSTANTS] - free.mean[CONSTANTS]
+    parameters = free.mean + coupling @ np.linalg.solve(coupling[CONSTANTS], moved)
+    liquids, readings = binned.run(parameters)
+    rivals = priors(window, clean_mg_l, known, refill)
+    weights, free = _averaged(rivals, parameters, binned.compare(readings))
+    mean, cov = _at_end(free, parameters, liquids[:, -1], readings[:, -1])
+    carried = Gaussian(mean, cov * _widening(fit.rise_misfit))
+    return replace(fit.knowledge, rig=carried, weights=weights)
+
+
+def _widening(rise_misfit: float) -> float:
+    """Return the factor on the rig's covariance that keeps a misfit from averaging away.
+
+    Unlike noise, a misfit comes back in every cycle.
+    """
+    return 2 - 1 / rise_misfit
 
 
 def _solve_in_rounds(
     cycle: CycleModel,
     window: Window,
     kept: Mask,
+    rivals: Priors,
     known: Knowledge | None,
     sensor: Noise | None,
-    refill: bool,
 ) -> _Solved:
     time_s, do_mg_l = window.time_s - window.start_s, window.do_mg_l
     floor = noise.noise_floor(do_mg_l)
-    rivals = priors(window, np.interp(time_s, time_s[kept], do_mg_l[kept]), known, refill)
     # The first round takes the readings loosely, which keeps its path to the solution short.
     usual_mg_l = known.noise_mg_l if known else min(noise.scatter(do_mg_l), 3 * TYPICAL_NOISE_MG_L)
     level = NoiseLevel(max(TYPICAL_NOISE_MG_L, usual_mg_l), 1.0)
     data = Binned(cycle, window, kept, level)
     chosen, present = rivals.open_minded, np.ones(len(faults.PRIOR_SD), dtype=bool)
     start, lower = rivals.start, model.lower_bounds(rivals.start[KLA])
+    if known is None:
+        # Far from the solution, faults can lead the fit into a valley where they mimic the lags.
+        faultless = faults.assuming(rivals.pick(chosen), ~present)
+        start = solve(data.residuals, faultless, start, lower, _FIRST_ROUND_SLACK).parameters
     solution = solve(data.residuals, rivals.pick(chosen), start, lower, _FIRST_ROUND_SLACK)
     if data.decline_misfit(solution.residuals) > _BROKEN_MISFIT:
         # A rate that breaks must get its chance before its misfit is taken for noise.
@@ -161,10 +209,8 @@ def _solve_in_rounds(
         level = judge_noise(errors, kept, window, solution.fitted, floor, known).with_wander(sensor)
         data = Binned(cycle, window, kept, level)
         residuals, jacobian = data.compare(readings)
-        # A bound that holds under this prior may not under its rivals, so they are weighed without.
-        solution = solution._replace(residuals=residuals, jacobian=jacobian, lower=_UNBOUNDED)
-        reach = model.linear_reach(parameters)
-        weights, free = average_hypotheses(solution, rivals.stack, rivals.odds, reach)
+        solution = solution._replace(residuals=residuals, jacobian=jacobian)
+        weights, free = _averaged(rivals, parameters, (residuals, jacobian))
         weighed = faults.weigh(free, switches_logged=not window.timing_sd_s)
         settled = _is_likely(weights, chosen) and present[weighed.chances > _NEEDED].all()
         if (attempt and settled and (kept != kept_before).sum() < 2) or attempt == _MOST_ROUNDS - 1:
@@ -181,10 +227,18 @@ def _solve_in_rounds(
         solution = solve(data.residuals, prior, start, lower)
 
     evidence = log_likelihood(errors, kept, window, level) + _log_occam_factor(solution)
-    evidence += np.log(rivals.odds[chosen] / max(weights[chosen], 1e-9))
+    evidence += float(np.log(rivals.odds[chosen] / max(weights[chosen], 1e-9)))
     return _Solved(
-        solution, liquids, readings, errors, kept, level, weights, free, weighed, float(evidence)
+        solution, data, liquids, readings, errors, kept, level, weights, free, weighed, evidence
     )
+
+
+def _averaged(
+    rivals: Priors, parameters: Floats, linear: tuple[Floats, Floats]
+) -> tuple[Floats, Gaussian]:
+    """Return the weight of each prior, and the parameters averaged over them."""
+    reach = model.linear_reach(parameters)
+    return average_hypotheses(parameters, linear, rivals.stack, rivals.odds, reach)
 
 
 def _is_likely(weights: Floats, index: int) -> bool:

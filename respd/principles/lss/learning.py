@@ -10,11 +10,11 @@ from dataclasses import replace
 import numpy as np
 
 from respd.numerics.sensor_noise import Noise
-from respd.numerics.solver import Gaussian
 from respd.physics.transfer import KLA_THETA
 from respd.principles.lss.fit import CycleFit, fit_cycle
-from respd.principles.lss.model import DAMPING, KLA, SUPPLY, Water
+from respd.principles.lss.model import CARRIED_NAMES, DAMPING, KLA, SUPPLY, Water
 from respd.principles.lss.priors import Knowledge
+from respd.principles.lss.revision import Learned
 from respd.principles.lss.window import Window
 
 # These are logarithms of the odds that the switches came at the rows, and are judgement. That
@@ -35,8 +35,8 @@ class Learning:
     def __init__(self, refill: bool) -> None:
         self._refill = refill
         # By whether the switches are taken to have come at the rows.
-        self._known: dict[bool, Knowledge | None] = {True: None, False: None}
-        self._found: dict[bool, Knowledge] = {}
+        self._learned = {True: Learned(), False: Learned()}
+        self._found: dict[bool, Learned] = {}
         self._log_odds = 0.0
         self._at_rows = True
         self._may_be_damped = True
@@ -46,22 +46,20 @@ class Learning:
     @property
     def known(self) -> Knowledge | None:
         """What is known under the explanation that is believed."""
-        return self._known[self._at_rows]
+        return self._learned[self._at_rows].known
 
     def restore(self, known: Knowledge | None) -> None:
         """Replace what has been learned of the rig by `known`, which may be None."""
-        self._known = {True: known, False: known}
+        self._learned = {True: Learned(known), False: Learned(known)}
 
     def follow_water(self, temperature_c: float, solubility_mg_l: float) -> None:
         """Move kLa and S* as far as a measured change of temperature or pressure must have."""
         before, self.water = self.water, (temperature_c, solubility_mg_l)
-        for at_rows, known in self._known.items():
-            if before is not None and known is not None:
-                factors = np.ones(len(known.rig.mean))
-                factors[[KLA, SUPPLY]] = KLA_THETA ** (temperature_c - before[0])
-                factors[SUPPLY] *= solubility_mg_l / before[1]
-                rig = Gaussian(known.rig.mean * factors, known.rig.cov * np.outer(factors, factors))
-                self._known[at_rows] = replace(known, rig=rig)
+        if before is not None:
+            factors = np.ones(len(CARRIED_NAMES))
+            factors[[KLA, SUPPLY]] = KLA_THETA ** (temperature_c - before[0])
+            factors[SUPPLY] *= solubility_mg_l / before[1]
+            self._learned = {key: each.scaled(factors) for key, each in self._learned.items()}
 
     def fit(self, window: Window, water: Water, sensor: Noise) -> tuple[Window, CycleFit]:
         """Fit a window, and return it with its fit under the likelier timing of the switches."""
@@ -73,19 +71,20 @@ class Learning:
         # Modelling the wander makes a fit lean on the finest detail of the readings. The model is
         # too rough for that where a transmitter damps them, or the switches were not logged.
         usable = None if self._may_be_damped or window.timing_sd_s else sensor
-        fits = {
-            at_rows: fit_cycle(version, self._known[at_rows], water, usable, self._refill)
-            for at_rows, version in windows.items()
-        }
+        fits: dict[bool, CycleFit] = {}
+        self._found = {}
+        for at_rows, version in windows.items():
+            learned = self._learned[at_rows]
+            fit = fit_cycle(version, learned.known, water, usable, self._refill)
+            self._found[at_rows], fits[at_rows] = learned.after(fit, self._refill)
         if len(fits) == 2:
             evidence = fits[True].log_evidence - fits[False].log_evidence
             self._log_odds += max(-_MOST_PER_CYCLE, min(evidence, _MOST_PER_CYCLE))
         self._at_rows = not window.row_gap_s or self._log_odds >= _BELIEVED
         rig = fits[self._at_rows].rig
         self._may_be_damped = rig.mean[DAMPING] > _SLIGHT_DAMPING_S
-        self._found = {at_rows: fit.knowledge for at_rows, fit in fits.items()}
         return windows[self._at_rows], fits[self._at_rows]
 
     def accept(self) -> None:
         """Keep what the last fit found, as the starting knowledge for the next window."""
-        self._known |= self._found
+        self._learned |= self._found

@@ -51,6 +51,7 @@ _CHANGES = (
 )
 # The last hypothesis forgets everything.
 _RIG_ODDS = np.array([*(change.odds for change in _CHANGES), 0.005])
+_LARGE_CHANGES = [3, -1]
 # Even a steady rig wanders by this much in `_WANDER_S`.
 _WANDER = _Change(1.0, kla=0.005, s_star=0.0012, probe_tau=0.003, bubble_tau=0.01)
 _WANDER_S = 300.0
@@ -98,6 +99,12 @@ class Knowledge:
     correlation: float
     # The middle of the last window, and the mean rate across it.
     rate_at: tuple[float, float]
+
+    @property
+    def rig_has_changed(self) -> bool:
+        """Whether the last cycle probably had a new air flow, or was of another rig altogether."""
+        by_change = self.weights.reshape(-1, len(_SHAPES)).sum(axis=1)
+        return len(by_change) == 1 or bool(by_change[_LARGE_CHANGES].sum() > 0.5)
 
 
 class Priors(NamedTuple):

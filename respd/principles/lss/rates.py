@@ -202,12 +202,15 @@ class Rates:
         kla, before = found[0].value, self._kla or found[0].value
         surface_sd = totals.surface_kla_per_h(self.rig, self._settings).sd / HOUR_S
         doubt = math.hypot(surface_sd, (kla - before) / 2)
-        fields |= transfer.transfer_fields(fit, window, found, self.rig.span_sd, doubt)
+        is_off = transfer.is_off_solubility(found[1], ambient)
+        expected = None if is_off or self._settings.pure_oxygen else ambient.saturation
+        fields |= transfer.transfer_fields(fit, window, found, self.rig.span_sd, doubt, expected)
         self._kla = kla
         if fields["kla_per_h"] is None:
             return ["kla_unidentified"]
         self._s_star = Estimate(fields["s_star_mg_l"], fields["s_star_total_sd"])
-        return transfer.transfer_flags(fields, ambient)
+        raised = {"s_star_off_solubility": is_off, "kla_doubtful": transfer.is_doubtful(fields)}
+        return [flag for flag, applies in raised.items() if applies]
 
 
 def _corrected(line: Decline, water: Water) -> Decline:

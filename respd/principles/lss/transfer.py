@@ -28,6 +28,9 @@ from respd.principles.lss.window import Window
 _KLA_UNIDENTIFIED = 0.3
 _KLA_DOUBTFUL = 0.15
 _SOLUBILITY_TOLERANCE = 0.1
+# Judgement too: how far the probe's span and the diffuser's depth put S* from the solubility, as a
+# share of it, on a usual rig and on an odd one, and how common each is.
+_S_STAR_SPREADS, _S_STAR_CHANCES = np.array([0.035, 0.5]), (0.85, 0.15)
 # The next six are uncertainties of kLa as shares of it. They are tuned to make the totals cover
 # the errors on simulated rigs with mixed faults, as in `benchmarks/accuracy.py lss_ordinary`.
 # What the model of the probe and the bubbles leaves out on any rig.
@@ -92,10 +95,11 @@ def transfer_fields(
     found: tuple[Estimate, Estimate],
     span_sd: float,
     kla_doubt: float,
+    saturation: Estimate | None,
 ) -> dict[str, Any]:
     """Return kLa and S* with their totals, or nothing if they are too rough to be of use.
 
-    `kla_doubt` is a further uncertainty of kLa, per second.
+    `kla_doubt` is a further uncertainty of kLa, per second, and `saturation` is the S* to expect.
     A rise fixes kLa (S* - S), so what makes kLa too high makes S* - S too low by the same share.
     """
     kla, s_star = found
@@ -108,6 +112,12 @@ def transfer_fields(
     ):
         return {}
     deficit_mg_l = s_star.value - fit.decline.mean_mg_l
+    s_star_sd = math.hypot(s_star.sd, unseen * deficit_mg_l)
+    shift_mg_l = _towards(saturation, Estimate(s_star.value, s_star_sd)) if saturation else 0.0
+    if min(deficit_mg_l, deficit_mg_l + shift_mg_l) > s_star_sd:
+        factor = deficit_mg_l / (deficit_mg_l + shift_mg_l)
+        kla = Estimate(kla.value * factor, kla.sd * factor)
+        s_star = Estimate(s_star.value + shift_mg_l, s_star.sd)
     return {
         "kla_per_h": kla.value * HOUR_S,
         "kla_sd": kla.sd * HOUR_S,
@@ -115,8 +125,21 @@ def transfer_fields(
         "kla_total_sd": kla.value * math.expm1(3 * share) / 3 * HOUR_S,
         "s_star_mg_l": s_star.value,
         "s_star_sd": s_star.sd,
-        "s_star_total_sd": math.hypot(s_star.sd, unseen * deficit_mg_l, span_sd * s_star.value),
+        "s_star_total_sd": math.hypot(s_star_sd, span_sd * s_star.value),
     }
+
+
+def _towards(saturation: Estimate, fitted: Estimate) -> float:
+    """Return how far a fitted S* moves when it is weighed against the solubility of oxygen.
+
+    A short rise hardly shows where it is heading, so the solubility has much to add. But a deep
+    tank or a wrong span can put S* anywhere, so it counts only as far as the two can agree.
+    """
+    gap_mg_l = saturation.value - fitted.value
+    variances = fitted.sd**2 + saturation.sd**2 + (_S_STAR_SPREADS * saturation.value) ** 2
+    scores = np.log(_S_STAR_CHANCES) - (gap_mg_l**2 / variances + np.log(variances)) / 2
+    chances = np.exp(scores - scores.max())
+    return gap_mg_l * float(np.average(fitted.sd**2 / variances, weights=chances))
 
 
 def _model_sd(fit: CycleFit, window: Window, kla: Estimate) -> float:
@@ -133,16 +156,16 @@ def _model_sd(fit: CycleFit, window: Window, kla: Estimate) -> float:
     )
 
 
-def transfer_flags(fields: dict[str, Any], ambient: Ambient) -> list[str]:
-    """Return the flags that the result of `transfer_fields` earns."""
+def is_off_solubility(s_star: Estimate, ambient: Ambient) -> bool:
+    """Return whether a fitted S* is clearly not the solubility of oxygen under air."""
     known_c = ambient.temperature_c
     temperatures_c = _ANY_TEMPERATURE_C if known_c is None else (known_c, known_c)
     least, most = (ambient.solubility_mg_l(value) for value in temperatures_c)
-    margin_mg_l = 2 * fields["s_star_sd"]
-    least = least * (1 - _SOLUBILITY_TOLERANCE) - margin_mg_l
-    most = most * (1 + _SOLUBILITY_TOLERANCE) + margin_mg_l
-    raised = {
-        "s_star_off_solubility": not least <= fields["s_star_mg_l"] <= most,
-        "kla_doubtful": fields["kla_total_sd"] > _KLA_DOUBTFUL * fields["kla_per_h"],
-    }
-    return [flag for flag, applies in raised.items() if applies]
+    least = least * (1 - _SOLUBILITY_TOLERANCE) - 2 * s_star.sd
+    most = most * (1 + _SOLUBILITY_TOLERANCE) + 2 * s_star.sd
+    return not least <= s_star.value <= most
+
+
+def is_doubtful(fields: dict[str, Any]) -> bool:
+    """Return whether the kLa that `transfer_fields` gave is too uncertain to be called good."""
+    return bool(fields["kla_total_sd"] > _KLA_DOUBTFUL * fields["kla_per_h"])

@@ -13,9 +13,9 @@ from respd_simulators.probe import ProbeSpec
 
 
 class Run:
-    def __init__(self, probe=None, findings=None, settings=None, **changes):
+    def __init__(self, probe=None, findings=None, settings=None, seed=1, **changes):
         self.rig = OrdinaryRig(probe=ProbeSpec(**probe or {}), **changes)
-        self.recording, self.true = record(self.rig, 1)
+        self.recording, self.true = record(self.rig, seed)
         self.reports = estimate(self.rig, self.recording, findings, **settings or {})
         self.rates = [report.fields for report in self.reports if report.type == "rate"]
         self.errors, self.sds, self.good = np.array(rate_errors(self.reports, self.true)).T
@@ -61,6 +61,21 @@ def test_a_fault_of_the_probe_is_found_and_leaves_kla_right(probe, field, size):
 
 def test_a_probe_that_falls_more_slowly_than_it_rises_leaves_kla_right():
     assert Run({"falling_tau_ratio": 1.5, "noise_mg_l": 0.01}).kla_error < 0.05
+
+
+def test_the_first_cycles_do_not_hold_kla_at_a_wrong_value():
+    """Unless they are gone over again, this rig's kLa stays 13 % low."""
+    probe = {"tau_s": 7.0, "bubble_offset_mg_l": 0.15, "bubble_noise_ratio": 3.0}
+    run = Run(probe, seed=5, kla_per_h=58.0, r_o2_mg_l_h=30.0, bubble_tau_s=2.5)
+    assert run.rates[-1]["kla_per_h"] == pytest.approx(58, rel=0.07)
+
+
+@pytest.mark.parametrize(("beta", "error"), [(1.0, 0.02), (1.15, 0.04)])
+def test_the_solubility_steadies_a_rough_s_star_but_does_not_hide_an_odd_one(beta, error):
+    """A diffuser some 5 m deep would raise S* by the larger factor."""
+    run = Run({"damping_s": 40.0, "second_tau_s": 8.0, "noise_mg_l": 0.03}, beta=beta)
+    assert run.rates[-1]["s_star_mg_l"] == pytest.approx(run.rig.s_star_mg_l, rel=error)
+    assert ("s_star_off_solubility" in run.rates[-1]["flags"]) == (beta > 1)
 
 
 def test_a_sound_probe_is_given_no_fault_and_its_noise_is_learned():
