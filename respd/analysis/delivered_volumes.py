@@ -59,6 +59,7 @@ def _doses_not_as_asked(records: Iterable[Record]) -> list[_Dose]:
             volume_ml = record["volume_ml"]
             from_s = intended_s - (0.0 if volume_ml == 0 else _EARLY_S)
             volume_l = None if volume_ml is None else volume_ml / 1000
+            # Release 0.1.0 logged a calibration's doses in the samples too.
             if record.get("purpose", "dose") in ("dose", "calibration"):
                 doses.append(_Dose(from_s, record["clock_s"], record["asked_ml"] / 1000, volume_l))
     return doses

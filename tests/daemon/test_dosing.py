@@ -335,6 +335,19 @@ def test_one_lost_reply_after_a_dose_does_not_cost_its_volume(tmp_path, kind, re
     run_virtual(scenario())
 
 
+def test_a_pump_that_never_gives_its_count_makes_the_outcome_unknown(tmp_path):
+    async def scenario():
+        async with DosingBench("atlas", tmp_path).running() as bench:
+            await bench.dose(5)
+            answer = bench.pump.answer
+            bench.pump.answer = lambda request, *rest: b"TV,?" in request or answer(request, *rest)
+            result = await bench.result()
+            assert (result["outcome"], result["volume_ml"]) == ("unknown", None)
+            assert "bug" not in result["message"]
+
+    run_virtual(scenario())
+
+
 @each_pump
 def test_a_dose_that_the_exit_cuts_off_is_reported_with_the_volume_that_came(tmp_path, kind):
     async def scenario():

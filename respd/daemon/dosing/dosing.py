@@ -295,7 +295,7 @@ class Dosing:
         def on_start() -> None:
             order.started_s = self._clock.now()
             self._vessel.under_way = (effect.litres_per_ml * intent.asked_ml, effect.biomass_share)
-            if pump.direction == "in" and intent.purpose != "fill":
+            if pump.direction == "in" and intent.purpose == "dose":
                 self._unlogged_l += intent.asked_ml / 1000
 
         order.delivery = DoseDelivery(
