@@ -181,7 +181,10 @@ class Rig:
         findings = self.status.findings
         if (loss := findings.settling_loss) is None or not findings.settling_decline_s:
             return Measured(value=0.0, sd=0.0)
-        scale = decline_s / findings.settling_decline_s
-        value = max(loss.value, 0.0) * scale
+        # The loss grows with the time at first, and then levels off as the sludge runs out.
+        longer = decline_s / findings.settling_decline_s
+        found = min(max(loss.value, 0.0), _MOST_SETTLING_LOSS)
+        scale = longer / (1 - found + found * longer)
+        value = found * scale
         sd = math.hypot(loss.sd * scale, _SETTLING_REPEATABILITY * value)
         return Measured(value=min(value, _MOST_SETTLING_LOSS), sd=sd)
