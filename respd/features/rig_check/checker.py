@@ -9,8 +9,9 @@ from dataclasses import dataclass, field, replace
 
 import structlog
 
+from respd.base.alarms import AlarmType
 from respd.base.commands import CommandError, CommandId
-from respd.base.records import Alarm, PendingRecord, Record, event
+from respd.base.records import PendingRecord, Record, event
 from respd.base.samples import Sample
 from respd.daemon.calibration.rig_check_fields import RIG_CHECK
 from respd.daemon.node_events import end_when_acknowledged
@@ -27,7 +28,7 @@ from respd.tasks import cancel
 from respd.threads import DaemonThread
 
 PHASE = "rig_check"
-_ALARM = "rig_needs_attention"
+NEEDS_ATTENTION = AlarmType("rig_needs_attention", "One of the rig check's tests has failed.")
 # A scheduled check waits until the cycle has run this long, so that the sludge has shown its rate.
 _SETTLED_S = 1800.0
 # A scheduled check that was cut short, or could not test the rig, is tried again after this long.
@@ -82,7 +83,7 @@ class Checker:
         station.runner.on_rest.append(self.abort)
         station.reporter.sample_watchers.append(self._on_sample)
         station.reporter.record_watchers.append(self._on_record)
-        end_when_acknowledged(station.reporter, [_ALARM])
+        end_when_acknowledged(station.reporter, [NEEDS_ATTENTION.name])
         if findings.stored.is_under_way:
             findings.update(is_under_way=False)
             self._tell_aborted("the daemon restarted")
@@ -99,7 +100,7 @@ class Checker:
             self._findings.clear()
             self._findings.update(ended_s=self._clock.now())
             self._tell("rig_check_cleared", "rates are no longer corrected by rig_check")
-            self._station.reporter.report([Alarm(self._clock.now(), _ALARM, False)])
+            self._station.reporter.report([NEEDS_ATTENTION.at(self._clock.now(), "")])
             self._show()
             return {}
         self._require_unused()
@@ -243,10 +244,11 @@ class Checker:
             }
             reporter.report([PendingRecord("result", now_s, fields, report.curves)])
             if report.verdict != "incomplete":
-                reporter.report([Alarm(now_s, _ALARM, False)])
+                reporter.report([NEEDS_ATTENTION.at(now_s, "")])
             if report.verdict == "needs_attention":
                 advice = f"{report.advice} Then check again. Acknowledging ends this alarm."
-                reporter.report([Alarm(now_s, _ALARM, True, report.message, advice)], latch=True)
+                alarm = replace(NEEDS_ATTENTION, advice=advice).at(now_s, report.message)
+                reporter.report([alarm], latch=True)
         self._show()
         run.ended.set()
 

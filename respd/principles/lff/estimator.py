@@ -5,7 +5,8 @@ from collections import deque
 from collections.abc import Mapping
 from typing import Any
 
-from respd.base.records import Alarm, Emitted, PendingRecord
+from respd.base.alarms import AlarmType
+from respd.base.records import Emitted, PendingRecord
 from respd.base.samples import Sample
 from respd.numerics.solver import Gaussian
 from respd.principles.common.estimator import Estimator
@@ -38,7 +39,11 @@ _ROUGH = 0.08
 # The probe's further delay and its bubble cover are published once they are known this well.
 _DELAY_KNOWN_S, _COVER_KNOWN = 5.0, 0.01
 
-_ALARM = "air_too_steady"
+TOO_STEADY = AlarmType(
+    "air_too_steady",
+    "The air has not varied enough to tell kLa from the rate.",
+    VARY_THE_AIR,
+)
 _MESSAGE = "the air has not varied enough to tell kLa from the rate"
 
 
@@ -174,13 +179,13 @@ class LffEstimator(Estimator):
         middle_s, aeration = (from_s + to_s) / 2, self._aeration
         belief = aeration.belief(from_s if aeration.doubted(from_s) else middle_s)
         if belief is None:
-            return refusal(middle_s, "kla_unknown", _ALARM)
+            return refusal(middle_s, "kla_unknown", TOO_STEADY.name)
         stretch = self._history.stretch(from_s - _SETTLING_LAGS * lags_s(belief.mean), to_s)
         if stretch is None:
             return refusal(middle_s, "too_few_points")
         stale = aeration.varied_s is None or middle_s - aeration.varied_s > _STALE_S
         reference_air = aeration.reference_air if self._metered else None
-        flags = [_ALARM] if stale else []
+        flags = [TOO_STEADY.name] if stale else []
         if aeration.doubted(from_s):
             flags.append("kla_changed")
         return rate(stretch, from_s, belief, reference_air, flags, self._history)
@@ -196,4 +201,4 @@ class LffEstimator(Estimator):
         if steady == self._alarmed:
             return []
         self._alarmed = steady
-        return [Alarm(now, _ALARM, steady, _MESSAGE, VARY_THE_AIR)]
+        return [TOO_STEADY.at(now, _MESSAGE if steady else "")]
