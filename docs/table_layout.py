@@ -6,6 +6,8 @@ import typing
 from pydantic import BaseModel
 
 BOUNDS = {"gt": ">", "ge": "≥", "lt": "<", "le": "≤"}
+# A bound this large only keeps absurd values out, and tells a reader nothing.
+HUGE = 1e6
 
 
 def code(names):
@@ -45,5 +47,5 @@ def _allowed(field):
         f"{sign} {getattr(constraint, bound):g}"
         for constraint in field.metadata
         for bound, sign in BOUNDS.items()
-        if getattr(constraint, bound, None) is not None
+        if getattr(constraint, bound, None) is not None and abs(getattr(constraint, bound)) < HUGE
     )

@@ -123,7 +123,7 @@ class TcpSettings(LinkSettings):
     """The address of a device or a gateway on the network."""
 
     host: str = Field(min_length=1, description="The device's or gateway's name or address.")
-    port: int = Field(ge=0, le=65535, description="Its TCP port. With 0 a simulator picks one.")
+    port: int = Field(ge=0, le=65535, description="The TCP port. With 0 a simulator picks one.")
 
     @property
     def place(self) -> str:

@@ -33,7 +33,7 @@ class MqttSettings(Settings):
     )
     cert_file: Text | None = Field(None, description="This client's certificate, as PEM.")
     key_file: Text | None = Field(
-        None, description="Its key, without a passphrase, unless `cert_file` holds that too."
+        None, description="The certificate's key, with no passphrase, unless `cert_file` holds it."
     )
     username: Text | None = Field(
         None, description="The account on the broker; `RESPD_MQTT_USERNAME` by default."

@@ -17,9 +17,11 @@ class DigesterSpec(Table):
     """A bottle's inoculum and substrate, each of which gives methane by a first-order law."""
 
     inoculum_nml: float = Field(150.0, ge=0, description="Methane from the inoculum in the end.")
-    inoculum_k_per_d: float = Field(0.08, gt=0, description="Its rate constant.")
+    inoculum_k_per_d: float = Field(
+        0.08, gt=0, description="Rate constant of the inoculum's methane."
+    )
     substrate_nml: float = Field(1100.0, ge=0, description="Methane from the substrate in the end.")
-    substrate_k_per_d: float = Field(0.4, gt=0, description="Its hydrolysis constant.")
+    substrate_k_per_d: float = Field(0.4, gt=0, description="Hydrolysis constant of the substrate.")
     lag_d: float = Field(0.0, ge=0, description="Time before the substrate is attacked.")
     methane_fraction: float = Field(0.6, gt=0, le=1, description="Methane's share of the gas.")
 

@@ -8,8 +8,8 @@ from respd_simulators.plant import Table
 class DeviceMistakes(Table):
     """How one instrument is really set, or what is wrong with it."""
 
-    baud: int | None = Field(None, gt=0, description="Its real baud rate.")
-    address: int | None = Field(None, ge=1, le=255, description="Its real address.")
+    baud: int | None = Field(None, gt=0, description="The device's real baud rate.")
+    address: int | None = Field(None, ge=1, le=255, description="The device's real address.")
     order: str | None = Field(
         None, pattern="^(ABCD|CDAB|BADC|DCBA)$", description="The real byte order of its floats."
     )

@@ -24,7 +24,9 @@ class SludgeSpec(Table):
     heterotrophs_mg_l: float = Field(1800.0, ge=0, description="Heterotrophic biomass, as COD.")
     nitrifiers_mg_l: float = Field(90.0, ge=0, description="Nitrifying biomass, as COD.")
     substrate_mg_l: float = Field(0.0, ge=0, description="Readily biodegradable COD at the start.")
-    slow_substrate_mg_l: float = Field(0.0, ge=0, description="Slowly biodegradable COD likewise.")
+    slow_substrate_mg_l: float = Field(
+        0.0, ge=0, description="Slowly biodegradable COD at the start."
+    )
     ammonium_mg_l: float = Field(0.0, ge=0, description="Ammonium N at the start.")
     toxicant_mg_l: float = Field(0.0, ge=0, description="Toxicant at the start.")
     atu_mg_l: float = Field(0.0, ge=0, description="Allylthiourea at the start.")
@@ -49,8 +51,12 @@ class SludgeSpec(Table):
     ic50_heterotrophs_mg_l: float = Field(
         50.0, gt=0, description="Toxicant that halves the growth of heterotrophs."
     )
-    ic50_nitrifiers_mg_l: float = Field(10.0, gt=0, description="Likewise for nitrifiers.")
-    toxicant_loss_per_h: float = Field(0.0, ge=0, description="Its stripping or breakdown.")
+    ic50_nitrifiers_mg_l: float = Field(
+        10.0, gt=0, description="Toxicant that halves the growth of nitrifiers."
+    )
+    toxicant_loss_per_h: float = Field(
+        0.0, ge=0, description="Loss of toxicant by stripping or breakdown."
+    )
 
 
 class Liquid(Table):
@@ -66,7 +72,9 @@ class Liquid(Table):
     chlorate_mg_l: float = Field(0.0, ge=0, description="Chlorate: stops nitrite oxidation.")
     heterotrophs_mg_l: float = Field(0.0, ge=0, description="Heterotrophic biomass, as COD.")
     nitrifiers_mg_l: float = Field(0.0, ge=0, description="Nitrifying biomass, as COD.")
-    do_mg_l: float | None = Field(None, ge=0, description="Its DO; by default the vessel's.")
+    do_mg_l: float | None = Field(
+        None, ge=0, description="The liquid's DO; by default the vessel's."
+    )
 
 
 _SOLUTES = ("substrate", "ammonium", "nitrite", "nitrate", "toxicant", "atu", "chlorate")

@@ -32,16 +32,20 @@ class TwoPhaseScenario(Scenario):
     respiratory_quotient: float = Field(0.9, ge=0, description="Moles of CO2 per mole of O2.")
     trap_per_h: float = Field(240.0, ge=0, description="Headspaces that a trap clears of CO2.")
     warming_k_h: float = Field(0.0, ge=-5, le=5, description="Drift of the temperature at first.")
-    weather_hpa_h: float = Field(0.0, ge=-5, le=5, description="Drift of the barometer likewise.")
+    weather_hpa_h: float = Field(0.0, ge=-5, le=5, description="Drift of the barometer at first.")
     flush_tau_s: float = Field(15.0, gt=0, description="Time constant of the open vent.")
     vent_works: bool = Field(True, description="False for a vent that is stuck shut.")
     gas_flow_nl_h: float = Field(20.0, ge=0, description="Gas flow, unless the config sets one.")
-    current_ma: float = Field(300.0, ge=0, description="Electrolysis current, likewise.")
-    flow_l_h: float = Field(2.0, ge=0, description="Liquid flow, likewise.")
-    do_in_mg_l: float = Field(2.0, ge=0, description="DO of the inflow, likewise.")
+    current_ma: float = Field(
+        300.0, ge=0, description="Electrolysis current, unless the config sets one."
+    )
+    flow_l_h: float = Field(2.0, ge=0, description="Liquid flow, unless the config sets one.")
+    do_in_mg_l: float = Field(
+        2.0, ge=0, description="DO of the inflow, unless the config sets one."
+    )
     analyser_tau_s: float = Field(15.0, gt=0, description="Lag of the O2 and CO2 analysers.")
     o2_noise_pct: float = Field(0.005, ge=0, description="Noise of the oxygen analyser, in %O2.")
-    o2_offset_pct: float = Field(0.0, description="Its calibration error.")
+    o2_offset_pct: float = Field(0.0, description="Calibration error of the oxygen analyser.")
     noise_hpa: float = Field(0.1, ge=0, description="Noise of the pressure sensor.")
     probe: ProbeSpec = Field(ProbeSpec(), description="The DO probe.")
     step_s: float = Field(

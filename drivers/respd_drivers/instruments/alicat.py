@@ -39,7 +39,7 @@ _SET_POINT_TOLERANCE = 0.01
 class AlicatSettings(DeviceSettings):
     """The settings of an `alicat` device."""
 
-    unit_id: str = Field("A", pattern="^[A-Z]$", description="Its letter on the line.")
+    unit_id: str = Field("A", pattern="^[A-Z]$", description="The instrument's letter on the line.")
     flow_unit: Literal["SCCM", "SLPM", "SLPH"] | None = Field(
         None, description="The unit on its display. Unset, a controller is asked for it."
     )

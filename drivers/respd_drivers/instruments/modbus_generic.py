@@ -61,7 +61,7 @@ class ChannelSettings(StrictSettings):
         le=65535,
         description="The address on the wire, from 0: a manual's 40001 is holding register 0.",
     )
-    type: numbers.NumberType = Field("uint16", description="For registers only.")
+    type: numbers.NumberType = Field("uint16", description="The type of number, for a register.")
     order: numbers.Order = Field(
         "ABCD", description="The bytes as sent, where A is the most significant."
     )

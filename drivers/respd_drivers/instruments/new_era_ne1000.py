@@ -29,7 +29,7 @@ _PAUSED, _STOPPED = "P", "S"
 class SyringePumpSettings(DeviceSettings):
     """The config table of a New Era syringe pump."""
 
-    address: int = Field(0, ge=0, le=99, description="Its address on the line.")
+    address: int = Field(0, ge=0, le=99, description="The pump's address on the line.")
     diameter_mm: float | None = Field(
         None, ge=0.1, le=50, description="The syringe's inside diameter. Unset, as set on the pump."
     )

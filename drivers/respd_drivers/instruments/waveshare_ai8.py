@@ -34,7 +34,7 @@ class Transducer(StrictSettings):
     input: int = Field(ge=1, le=8, description="The board's input, from 1.")
     low: float = Field(description="The value at 4 mA.")
     high: float = Field(description="The value at 20 mA.")
-    unit: str = Field(description="The unit of both.")
+    unit: str = Field(description="The unit of `low` and `high`.")
 
 
 class Ai8Settings(ModbusDeviceSettings):

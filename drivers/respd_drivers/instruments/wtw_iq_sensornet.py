@@ -33,7 +33,9 @@ class IqSensorNetSettings(ModbusDeviceSettings):
 
     sensor: int = Field(1, ge=1, le=255, description="The sensor's number: 1 for S01.")
     do_unit: DoUnit = Field("mg/L", description=DO_UNIT_MEANING)
-    temperature_unit: Literal["°C", "°F"] = Field("°C", description="Likewise for temperature.")
+    temperature_unit: Literal["°C", "°F"] = Field(
+        "°C", description="The unit of temperature on the transmitter's display."
+    )
 
 
 class IqSensorNet(MappedDriver[IqSensorNetSettings]):

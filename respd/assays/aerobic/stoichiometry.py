@@ -22,7 +22,7 @@ class HeterotrophYield(Settings):
     """The settings that give the heterotrophs' yield and its uncertainty."""
 
     y_h: float = Field(0.67, gt=0, le=0.95, description="Heterotrophs' yield, COD per COD.")
-    y_h_sd: float = Field(0.02, ge=0, le=0.5, description="Its standard uncertainty.")
+    y_h_sd: float = Field(0.02, ge=0, le=0.5, description="Standard uncertainty of `y_h`.")
 
 
 class NitrifierYield(Settings):
@@ -40,7 +40,7 @@ class DecayConstants(Settings):
         le=5,
         description="Heterotrophs' endogenous decay rate at the temperature of the test.",
     )
-    b_h_sd: float = Field(0.05, ge=0, le=5, description="Its standard uncertainty.")
+    b_h_sd: float = Field(0.05, ge=0, le=5, description="Standard uncertainty of the decay rate.")
     f_e: float = Field(0.2, ge=0, le=0.9, description="Share of decayed biomass that is inert.")
 
 

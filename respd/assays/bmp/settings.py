@@ -39,8 +39,12 @@ class BmpSettings(Settings):
         2.0, ge=0, description="Inoculum solids per substrate below which acids may build up."
     )
     control_low_nml_g: float = Field(340.0, ge=0, description="Least yield of cellulose, per g VS.")
-    control_high_nml_g: float = Field(395.0, gt=0, description="Its greatest yield.")
-    control_rsd_pct: float = Field(6.0, gt=0, description="Its greatest relative SD.")
+    control_high_nml_g: float = Field(
+        395.0, gt=0, description="Greatest yield of cellulose, per g VS."
+    )
+    control_rsd_pct: float = Field(
+        6.0, gt=0, description="Greatest relative standard deviation of the cellulose bottles."
+    )
 
     @model_validator(mode="after")
     def _choices_agree(self) -> Self:

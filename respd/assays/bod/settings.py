@@ -27,7 +27,7 @@ class UptakeSettings(Settings):
         description="The air pressure when the bottles were closed, for pressures from zero.",
     )
     temperature_c: float = Field(
-        20.0, ge=0, le=60, description="Of the incubator, where no column gives it."
+        20.0, ge=0, le=60, description="Temperature of the incubator, where no column gives it."
     )
     settle_h: float = Field(
         0.0,

@@ -12,7 +12,10 @@ class MethaneSettings(Settings):
     """The settings of `respd assay methane`, which the BMP and SMA assays share."""
 
     temperature_c: float | None = Field(
-        None, ge=0, le=80, description="Of the gas as it was read, where no column gives it."
+        None,
+        ge=0,
+        le=80,
+        description="Temperature of the gas as it was read, where no column gives it.",
     )
     barometer_hpa: float = Field(
         STANDARD_PRESSURE_HPA,
@@ -21,7 +24,7 @@ class MethaneSettings(Settings):
         description="Absolute air pressure, where no column gives it.",
     )
     relative_humidity: float = Field(
-        1.0, ge=0, le=1, description="Of the gas as it was read: 1 is saturated, 0 is dry."
+        1.0, ge=0, le=1, description="Humidity of the gas as it was read: 1 is saturated, 0 is dry."
     )
     scrubber: bool = Field(False, description="CO2 was removed first, so all the gas is methane.")
     methane_fraction: float | None = Field(

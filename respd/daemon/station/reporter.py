@@ -27,7 +27,7 @@ log = structlog.get_logger()
 class Acknowledge(Command):
     """The command that marks alarms as seen."""
 
-    alarm: str | None = Field(None, description="Its name. By default all that are active.")
+    alarm: str | None = Field(None, description="The alarm's name. By default all that are active.")
 
 
 class Reporter:

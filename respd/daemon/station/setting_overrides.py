@@ -23,7 +23,7 @@ class Set(Command):
 
     key: str = Field(description="A key of the respirometer's table.")
     value: bool | int | float | str | None = Field(
-        None, description="Its new value. Left out, the config's holds again."
+        None, description="The new value. Leave it out to go back to the config's value."
     )
 
 

@@ -160,9 +160,11 @@ class LoopSettings(Settings):
     max: float = Field(description="The output's highest value.")
     slew_per_s: float | None = Field(None, gt=0, description="The output's fastest change.")
     resolution: float | None = Field(
-        None, gt=0, description="Its smallest step; by default that of a whole-number register."
+        None,
+        gt=0,
+        description="The output's smallest step; by default that of a whole-number register.",
     )
-    fallback: float = Field(description="Its value while an input is stale or bad.")
+    fallback: float = Field(description="The output's value while an input is stale or bad.")
     transfer_s: float = Field(
         600.0, ge=0, description="How long a loop without an integral takes to reach its own value."
     )

@@ -110,7 +110,9 @@ class AskStep(Action):
     """Waits for an operator to answer a question."""
 
     question: str = Field(min_length=1, max_length=500, description="What to ask or have done.")
-    adds: HandAddition | None = Field(None, description="An addition that the answer confirms.")
+    adds: HandAddition | None = Field(
+        None, description="An addition that the answer confirms, with its `volume_ml` and `label`."
+    )
     timeout_s: Seconds = Field(86400.0, description="It fails after this long.")
 
 
@@ -142,7 +144,11 @@ class Block(Step):
 class RepeatStep(Block):
     """Repeats its steps a number of times, or for ever."""
 
-    times: int | None = Field(None, ge=1, description="By default until the program is aborted.")
+    times: int | None = Field(
+        None,
+        ge=1,
+        description="How often. An endless `repeat` has none, and must be the last step.",
+    )
 
 
 class EveryStep(Block):

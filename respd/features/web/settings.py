@@ -17,7 +17,9 @@ class WebSettings(Settings):
     token_file: str | None = Field(
         None, description="A file that holds the token. By default respd makes `web.token`."
     )
-    token_env: str | None = Field(None, description="Or an environment variable that holds it.")
+    token_env: str | None = Field(
+        None, description="An environment variable that holds the token, in place of a file."
+    )
     max_upload_mib: float = Field(
         50.0, gt=0, le=1000, description="The most that the files of one analysis may hold."
     )

@@ -16,7 +16,10 @@ class TracerSettings(Settings):
         None, ge=1e-9, le=1e9, description="A steady influent flow, where no column gives it."
     )
     recycle_m3_h: float | None = Field(
-        None, ge=0, le=1e9, description="Likewise the return sludge flow: 0 if there is none."
+        None,
+        ge=0,
+        le=1e9,
+        description="A steady return sludge flow, where no column gives it. Give 0 for none.",
     )
     mass_kg: float | None = Field(
         None,

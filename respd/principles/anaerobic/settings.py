@@ -23,7 +23,10 @@ class AnaerobicSettings(RespirometerSettings):
         3600.0, gt=0, description="The flow is the mean over this time, or between sparser tips."
     )
     relative_humidity: float = Field(
-        1.0, ge=0, le=1, description="Of the gas where it is measured: 1 is saturated, 0 is dry."
+        1.0,
+        ge=0,
+        le=1,
+        description="Humidity of the gas where it is measured: 1 is saturated, 0 is dry.",
     )
     scrubber: bool = Field(
         False, description="Alkali takes up the CO2 first, so that all the gas counts as methane."

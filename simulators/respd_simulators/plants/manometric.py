@@ -16,7 +16,7 @@ class ManometricScenario(DigesterScenario):
 
     temperature_c: float = Field(35.0, ge=0, le=60, description="Mean temperature of the bottle.")
     noise_hpa: float = Field(0.3, ge=0, description="Noise of the pressure sensor.")
-    resolution_hpa: float = Field(0.1, gt=0, description="Its smallest step.")
+    resolution_hpa: float = Field(0.1, gt=0, description="Smallest step of the pressure sensor.")
     vent_tau_s: float = Field(1.0, gt=0, description="Time constant of the open vent.")
     vapour_tau_s: float = Field(
         40.0, gt=0, description="Time constant with which vented water vapour comes back."

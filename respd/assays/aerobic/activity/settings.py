@@ -64,5 +64,5 @@ class NurSettings(AurTableSettings):
         "the same sludge concentration and temperature.",
     )
     r_exo_sd: float | None = Field(
-        None, ge=0, description="Its standard uncertainty; by default 3 %."
+        None, ge=0, description="Standard uncertainty of that rate; by default 3 %."
     )

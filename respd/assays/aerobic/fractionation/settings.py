@@ -45,4 +45,6 @@ class NitrateFractionsSettings(Settings):
         None, gt=0, le=1, description="Share of wastewater in the vessel."
     )
     y_h_anoxic: float = Field(0.54, gt=0, le=0.95, description="Yield on nitrate, COD per COD.")
-    y_h_anoxic_sd: float = Field(0.03, ge=0, le=0.5, description="Its standard uncertainty.")
+    y_h_anoxic_sd: float = Field(
+        0.03, ge=0, le=0.5, description="Standard uncertainty of `y_h_anoxic`."
+    )

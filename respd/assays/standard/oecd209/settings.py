@@ -31,7 +31,7 @@ class Oecd209Method(Settings):
     most_control_cv_pct: float = Field(
         30.0,
         gt=0,
-        description="The controls' greatest coefficient of variation. Check it likewise.",
+        description="Greatest coefficient of variation of the controls. Check your standard.",
     )
     reference_total_mg_l: list[float] = Field(
         [2.0, 25.0],
@@ -39,10 +39,12 @@ class Oecd209Method(Settings):
         "3,5-dichlorophenol.",
     )
     reference_heterotrophic_mg_l: list[float] = Field(
-        [5.0, 40.0], description="Its range for heterotrophs. Check it against the standard."
+        [5.0, 40.0],
+        description="Range of the reference's EC50 for heterotrophs. Check your standard.",
     )
     reference_nitrification_mg_l: list[float] = Field(
-        [0.1, 10.0], description="Its range for nitrification. Check it against the standard."
+        [0.1, 10.0],
+        description="Range of the reference's EC50 for nitrification. Check your standard.",
     )
     substance: Label | None = Field(None, description="Name and purity, for the report.")
     reference: Label | None = Field(None, description="The reference substance, for the report.")

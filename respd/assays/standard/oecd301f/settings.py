@@ -50,5 +50,5 @@ class Oecd301fSettings(UptakeSettings, Oecd301fMethod):
     """The settings of `respd assay oecd301f`."""
 
     temperature_c: float = Field(
-        22.0, ge=0, le=60, description="Of the incubator, where no column gives it."
+        22.0, ge=0, le=60, description="Temperature of the incubator, where no column gives it."
     )

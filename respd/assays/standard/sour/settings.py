@@ -42,7 +42,10 @@ class SourSettings(SourMethod):
     """The settings of `respd assay sour`."""
 
     temperature_c: float | None = Field(
-        None, ge=-2, le=80, description="Of the sample during the test, where no column gives it."
+        None,
+        ge=-2,
+        le=80,
+        description="The sample's temperature in the test, where no column gives it.",
     )
     lowest_do_mg_l: float = Field(
         2.0,
