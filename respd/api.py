@@ -116,7 +116,8 @@ def analyze(
         file: A path, a mapping of columns or a DataFrame.
         principle: How the rig measures, such as `"lss"` for a closed vessel or `"lfs"` for an
             aerated one.
-        settings: The principle's settings, such as `{"volume_l": 2}`.
+        settings: The principle's settings, such as `{"volume_l": 2}`. The findings of a rig check
+            go here too, such as `{"rig_check.span": 0.92}`.
         slope: Stretches over which to fit a straight line in place of the model, such as `"all"`
             or `"5min:20min"`. For `"lss"` only.
         blank: Columns or channels whose mean slope is subtracted.

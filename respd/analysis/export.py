@@ -17,6 +17,7 @@ from pathlib import Path
 from typing import IO, Literal
 
 from respd.analysis.catalog import fields_of
+from respd.analysis.corrections_in_force import with_corrections_in_force
 from respd.analysis.delivered_volumes import with_delivered_volumes
 from respd.analysis.stored_runs import Annotations
 from respd.base.errors import InputError, suggest
@@ -131,6 +132,7 @@ class Export:
             # A dose may end after the selection does, so all of the records are read.
             records = chain(*(self.archive.records([name], kind) for kind in ("event", "result")))
             samples = self.archive.samples(name, self.selection)
+            samples = with_corrections_in_force(samples, self.archive.records([name], "event"))
             for sample in with_delivered_volumes(samples, records):
                 yield {**self._origin("sample", name), **sample}
 

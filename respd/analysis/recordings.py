@@ -15,6 +15,8 @@ from respd.base.samples import Floats, Trace
 from respd.base.validation import validate
 from respd.files.recording import MEASURING, Recording, read_plain
 from respd.principles import describe, find_principle
+from respd.principles.common import corrections
+from respd.principles.common.rig import LiquidSettings
 from respd.principles.common.settings import RespirometerSettings
 from respd.principles.lss.settings import LssSettings
 from respd.principles.lss.slope_windows import Search, Window
@@ -63,6 +65,9 @@ def analyze(principle_name: str, request: Request) -> Analysis:
     table = dict(request.settings)
     if table.setdefault("principle", principle_name) != principle_name:
         raise InputError("--set principle: differs from --principle")
+    takes_corrections = issubclass(principle.settings, LiquidSettings)
+    given = table.pop(corrections.GROUP, {}) if takes_corrections else {}
+    checked = validate(corrections.Corrections, given, corrections.GROUP)
     settings = validate(principle.settings, table)
     if blanks and not slopes:
         raise InputError("--blank corrects plain slopes: say which with --slope, as --slope all")
@@ -82,6 +87,9 @@ def analyze(principle_name: str, request: Request) -> Analysis:
     failures, figures = [], []
     for column in vessels or [""]:
         trace = recording.trace(column)
+        if corrections.COLUMNS.keys() & trace.columns.keys():
+            note("rates are corrected by what rig_check found, as the file's columns give it")
+        trace = corrections.with_corrections(trace, checked)
         reports: Sequence[Emitted] = (
             slope_rates(trace, stretches, blank_traces, settings)
             if slopes
@@ -101,7 +109,7 @@ def analyze(principle_name: str, request: Request) -> Analysis:
     return Analysis(
         records,
         fields,
-        settings.model_dump(),
+        settings.model_dump() | {f"{corrections.GROUP}.{key}": given[key] for key in given},
         figures,
         failures=failures,
         method="slope" if slopes else principle_name,

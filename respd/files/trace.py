@@ -21,6 +21,8 @@ from respd.files.temperatures import find_temperature
 from respd.files.text import Note, count
 from respd.files.times import TimeAxis, refuse_lost_seconds
 from respd.principles import Input, Output, Signals
+from respd.principles.common import corrections
+from respd.principles.common.rig import LiquidSettings
 from respd.principles.common.settings import RespirometerSettings
 from respd.principles.common.stretches import MARKS
 
@@ -95,7 +97,13 @@ def read_rows(
     values = as_delivered(values, table)
     if all(map(table.find, MARKS)):
         values |= {mark: table.column(mark).numbers() for mark in MARKS}
+    if isinstance(settings, LiquidSettings):
+        values |= {column.label: column.numbers() for column in _correction_columns(table)}
     return _timed_rows(table, axis, columns.values(), values, note)
+
+
+def _correction_columns(table: Table) -> list[Column]:
+    return [column for column in table.columns if column.label in corrections.COLUMNS]
 
 
 def _timed_rows(
@@ -128,6 +136,7 @@ def assign_columns(
     # A column under one signal's own name is no candidate for another.
     named = [table.find(signal.column) for role, signal in signals.items() if role not in columns]
     reserved = [*filter(None, named), *(c for c in table.columns if c.label == axis.column.label)]
+    reserved += _correction_columns(table)
     for role, signal in signals.items():
         taken = [*columns.values(), *reserved]
         is_open = role not in columns and role != "temperature"

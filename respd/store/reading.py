@@ -28,6 +28,7 @@ IDLE_PHASES = (
     "fill",
     "drain",
     "manual",
+    "rig_check",
 )
 
 # Each page is a transaction of its own: a long one would keep the daemon's log from being emptied.

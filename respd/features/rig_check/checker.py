@@ -21,6 +21,7 @@ from respd.features.rig_check.choice import procedure_for
 from respd.features.rig_check.findings import Findings
 from respd.features.rig_check.procedure import Procedure, Report
 from respd.features.rig_check.settings import Liquid, RigCheck, RigCheckSettings
+from respd.physics.units import HOUR_S
 from respd.principles.common.rig import LiquidSettings, Rig, RigFindings
 from respd.principles.lsf.settings import LsfSettings
 from respd.safety.settings import OutputSettings
@@ -32,7 +33,7 @@ NEEDS_ATTENTION = AlarmType("rig_needs_attention", "One of the rig check's tests
 # A scheduled check waits until the cycle has run this long, so that the sludge has shown its rate.
 _SETTLED_S = 1800.0
 # A scheduled check that was cut short, or could not test the rig, is tried again after this long.
-_RETRY_S = 6 * 3600.0
+_RETRY_S = 6 * HOUR_S
 # A rate that is older than this says little about the sludge.
 _RECENT_RATE_S = 1800.0
 # The time that a check is given beyond its longest, for outputs that must rest.

@@ -6,11 +6,13 @@ from typing import Any
 
 from pydantic import Field
 
-from respd.base.records import plain
+from respd.base.records import event, plain
 from respd.base.stored import Stored, StoredPart
 from respd.clock import Clock
 from respd.config.dependencies import describe_rig
 from respd.daemon.station.station import Station
+from respd.physics.units import HOUR_S
+from respd.principles.common import corrections
 from respd.principles.common.rig import Measured, RigFindings, RigStatus
 from respd.store.state import StateTable, differences
 
@@ -19,7 +21,7 @@ _SOLUBILITY_KEYS = {"temperature_c", "barometer_hpa", "salinity_g_kg", "pure_oxy
 # The findings that estimators trust less as they grow older.
 _AGEING = ("span", "lag_s", "flow_balance_factor")
 # Ages are worked out afresh this often, which is soon enough for a drift per month.
-_REFRESH_S = 3600.0
+_REFRESH_S = HOUR_S
 
 
 class LastCheck(StoredPart):
@@ -105,8 +107,15 @@ class Findings:
 
     def update(self, **changes: Any) -> None:
         """Change and store fields of `StoredRigCheck`."""
-        self.stored, self._status = self.stored.model_copy(update=changes), None
+        before = self.stored
+        self.stored, self._status = before.model_copy(update=changes), None
         self._slot.set(self.stored)
+        if self.stored.findings != before.findings:
+            # An export follows these events, so that its samples can be corrected in the same way.
+            numbers = corrections.as_numbers(self.status())
+            message = "the corrections from rig_check have changed"
+            told = event(self._clock.now(), corrections.EVENT, message, rig_check=numbers)
+            self._station.reporter.report([told])
 
     def _describe_rig(self) -> dict[str, Any]:
         rig, settings = self._station.respirometer, self._station.overrides.settings

@@ -11,6 +11,7 @@ from respd.base.quality import Flag, Flags
 from respd.base.records import PendingRecord
 from respd.base.samples import Floats, Trace
 from respd.physics.units import HOUR_S
+from respd.principles.common.corrections import status_at
 from respd.principles.common.fields import DERIVED_WITH_TOTALS, R_O2, UPTAKE
 from respd.principles.common.rig import Rig
 from respd.principles.lss import totals
@@ -87,21 +88,29 @@ def _rate(
         span = float(time_s[0]), float(time_s[-1])
     elif math.isinf(span[1] - span[0]):
         span = (min(span, key=abs),) * 2
+    rig = Rig(settings)
+    rig.status = status_at(trace, span[0])
     line = _line(trace, span)
     blank = _blank_rate(blanks, span) if blanks else Estimate(0.0, 0.0)
     measured = (_readings(trace, span, name)[1] for name in ("temperature_c", "barometer_hpa"))
     temperature_c, barometer_hpa = (float(x.mean()) if x.size else None for x in measured)
     ambient = totals.Ambient.of(temperature_c, barometer_hpa, settings)
     if line and blank:
-        rig, saturation = Rig(settings), ambient.saturation
+        saturation = ambient.saturation
         if blanks:
             # A blank takes up oxygen through its surface too, so only the difference in DO counts.
             levels = [_readings(other, span)[1] for other in blanks]
             if all(level.size for level in levels):
-                saturation = Estimate(float(np.mean([level.mean() for level in levels])), 0.0)
+                reading_mg_l = float(np.mean([level.mean() for level in levels]))
+                saturation = Estimate(rig.true_do(reading_mg_l), 0.0)
         rate = Estimate(line.rate.value - blank.value, math.hypot(line.rate.sd, blank.sd))
+        true = replace(
+            line,
+            rate=Estimate(*map(rig.true_do, rate)),
+            mean_mg_l=rig.true_do(line.mean_mg_l),
+        )
         surface_per_h = totals.surface_kla_per_h(rig, settings).value
-        net = totals.with_surface(replace(line, rate=rate), surface_per_h, saturation.value)
+        net = totals.with_surface(true, surface_per_h, saturation.value)
         fields = totals.rate_fields(net, saturation, ambient, rig, settings)
         flags = decline_flags(net, settings)
     else:

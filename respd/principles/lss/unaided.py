@@ -7,6 +7,8 @@ import numpy as np
 from respd.base.records import Emitted, event
 from respd.base.samples import Trace
 from respd.physics.units import HOUR_S
+from respd.principles.common.corrections import status_at
+from respd.principles.common.rig import Rig
 from respd.principles.common.sensor import Sensor
 from respd.principles.lss import finder
 from respd.principles.lss.finder import Rise, shoulder, usual_decline
@@ -33,7 +35,8 @@ _ROWS_FOR_THE_SENSOR = 5000
 def analyze_unaided(trace: Trace, settings: LssSettings) -> list[Emitted]:
     """Return a rate for each decline that is found, and an event for each blank period."""
     rates = Rates(settings)
-    recording = _Recording(trace, rates.sensor)
+    rates.rig.status = status_at(trace, np.inf)
+    recording = _Recording(trace, rates.sensor, rates.rig)
     if len(recording.time_s) == 0:
         return []
     windows, blanks = recording.split()
@@ -51,14 +54,15 @@ def analyze_unaided(trace: Trace, settings: LssSettings) -> list[Emitted]:
 class _Recording:
     """The fresh readings of a recording, and the rises among them."""
 
-    def __init__(self, trace: Trace, sensor: Sensor) -> None:
+    def __init__(self, trace: Trace, sensor: Sensor, rig: Rig) -> None:
         rows = np.flatnonzero(np.abs(trace.columns["do_mg_l"]) < ABSURD_MG_L)
         time_s, do_mg_l = trace.time_s[rows], trace.columns["do_mg_l"][rows]
         for reading in np.column_stack((time_s, do_mg_l))[:_ROWS_FOR_THE_SENSOR].tolist():
             sensor.feed(*reading)
         rows = rows[sensor.fresh(time_s, do_mg_l)]
         self._columns = {name: column[rows] for name, column in trace.columns.items()}
-        self.time_s, self.do_mg_l = trace.time_s[rows], self._columns["do_mg_l"]
+        self.time_s = trace.time_s[rows]
+        self.do_mg_l = self._columns["do_mg_l"] * rig.true_do(1.0)
         self._level = self.do_mg_l
         self._scatter_mg_l = 0.0
         self._rises: list[Rise] = []
