@@ -4,16 +4,16 @@ import numpy as np
 
 from benchmarks.lss_reference import switches
 from benchmarks.scores.lss import rms
+from benchmarks.scores.rig_check import RESTING, check
 from benchmarks.tables import print_table
 from respd.base.samples import Trace
 from respd.principles.common.estimator import replay
-from respd.principles.common.rig import Measured, RigFindings, RigStatus
+from respd.principles.common.rig import RigFindings, RigStatus
 from respd.principles.lss.principle import PRINCIPLE
 from respd.principles.lss.settings import LssSettings
 from respd_simulators.families.lss_ordinary import FAMILIES, draw, record
+from respd_simulators.plants.lss import LssScenario
 
-# The standard uncertainties with which a rig check is taken to find the surface kLa and the span.
-SURFACE_SHARE, SPAN_SD = 0.1, 0.007
 CHECKED_TARGET_PCT = 3.0
 MOST_WRONG_YET_GOOD_PCT = 2.0
 
@@ -28,13 +28,14 @@ def estimate(rig, recording, findings=None, **settings):
 
 
 def checked(rig, seed):
-    """Return findings that are off the truth by their own uncertainties."""
-    surface_error, span_error = np.random.default_rng([seed, 7]).normal(size=2)
-    surface = rig.surface_kla_per_h * (1 + SURFACE_SHARE * surface_error)
-    return RigFindings(
-        surface_kla_per_h=Measured(value=surface, sd=SURFACE_SHARE * surface),
-        span=Measured(value=rig.probe.span + SPAN_SD * span_error, sd=SPAN_SD),
-    )
+    """Return what respd's rig check finds of this LSS or LFS rig, filled with sludge at rest.
+
+    The check is told the temperature, and assumes the usual share of clean water's solubility.
+    """
+    same = ("probe", "kla_per_h", "surface_kla_per_h", "bubble_tau_s", "sinking_s", "temperature_c")
+    scenario = LssScenario(seed=seed, sludge=RESTING, **{key: getattr(rig, key) for key in same})
+    report, *_ = check(scenario, s_star_mg_l=rig.s_star_mg_l, temperature_c=rig.temperature_c)
+    return report.findings
 
 
 def rate_errors(reports, true_rates):

@@ -18,14 +18,16 @@ RESTING = SludgeSpec(nitrifiers_mg_l=0.0, k_oh_mg_l=0.4)
 FED = LssScenario().sludge
 
 
-def check(scenario, liquid="sludge", limits=None, each_poll=None, **changes):
+def check(scenario, liquid="sludge", limits=None, each_poll=None, s_star_mg_l=None, **changes):
     """Check a simulated vessel. Return the report, the time that it took, and the lowest true DO.
 
-    `each_poll` is called with the plant and the name of the step, and may interfere.
+    `each_poll` is called with the plant and the name of the step, and may interfere. The
+    saturation DO is that of clean water, unless `s_star_mg_l` is given.
     """
     table = {"poll_s": 2.0, "temperature_c": 20.0, "barometer_hpa": 1013.25} | changes
     settings = LssSettings(principle="lss", **{k: v for k, v in table.items() if v is not None})
     plant = LssPlant(settings.model_dump(), scenario)
+    plant.saturation_mg_l = s_star_mg_l or plant.saturation_mg_l
     plant.outputs, plant.longest_step_s = {settings.switch: 1.0}, 1.0
     procedure, lowest_mg_l = VesselCheck(settings, liquid, 1.0, limits or OutputLimits()), np.inf
     while progress := procedure.progress:
