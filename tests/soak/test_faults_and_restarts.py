@@ -153,6 +153,9 @@ async def see_it_resume(world):
         assert world.unseen_pumps or least_l - 0.002 <= world.true_volume_l() <= most_l + 0.002
         world.unseen_pumps.clear()
         await world.command("tank", "set_volume", volume_l=world.true_volume_l())
+        # A program waits for its operator after an edit of the config.
+        if (station.reporter.state.get("program") or {}).get("status") == "paused":
+            assert (await world.command("tank", "resume_program"))["ok"]
 
 
 async def life(world, mischief, until_s, is_killed):
@@ -258,19 +261,19 @@ def run_and_check(folder, monkeypatch, seed, days, unbroken_days, more_config=""
     print(f"\nseed {seed}: {counts.total()} faults in {world.now() / DAY_S:.1f} d: {dict(counts)}")
     print(f"{len(records)} records, {len(outcomes)} doses; objects and peak MiB: {used}")
     print(f"good figures that were compared with the truth: {checked}")
-    return counts, used
+    return counts, len(outcomes), used
 
 
 @pytest.mark.parametrize("seed", [1, 2, 3])
 def test_a_few_hours(tmp_path, monkeypatch, seed):
-    counts, _ = run_and_check(tmp_path, monkeypatch, seed, 0.1, 0.01)
+    counts, _, _ = run_and_check(tmp_path, monkeypatch, seed, 0.1, 0.01)
     assert counts.total() >= 5
 
 
 @pytest.mark.soak
 def test_two_days_with_respirograms(tmp_path, monkeypatch):
     seed = int(os.environ.get("RESPD_SOAK_SEED", 100))
-    counts, _ = run_and_check(tmp_path, monkeypatch, seed, 2, 0.1, WITH_LFS)
+    counts, _, _ = run_and_check(tmp_path, monkeypatch, seed, 2, 0.1, WITH_LFS)
     new_kinds = ("lifted_probe", "stuck_probe", "uncommanded_pump", "config_edit", "wrong_clock")
     assert all(counts[kind] for kind in new_kinds)
 
@@ -278,9 +281,10 @@ def test_two_days_with_respirograms(tmp_path, monkeypatch):
 @pytest.mark.soak
 def test_a_month(tmp_path, monkeypatch):
     seed = int(os.environ.get("RESPD_SOAK_SEED", 100))
-    counts, ((objects, mib), (later_objects, later_mib)) = run_and_check(
+    counts, doses, ((objects, mib), (later_objects, later_mib)) = run_and_check(
         tmp_path, monkeypatch, seed, 30, 10
     )
     assert counts.total() >= 1000
+    assert doses >= 2000
     assert later_objects < 1.02 * objects
     assert later_mib < mib + 5
