@@ -33,6 +33,7 @@ RAISERS = {
     "respd.principles.anaerobic": "The anaerobic principles",
     "respd.assays": "A test",
     "respd.daemon.group_assay": "A test",
+    "respd.daemon.probe_check": "The probe check",
     "respd": "Any respirometer",
 }
 

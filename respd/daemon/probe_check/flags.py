@@ -1,13 +1,14 @@
-"""The flags of the probe check. Their advice is also that of the alarms of the same names."""
+"""The flags and alarms of the probe check. An alarm named like a flag has that flag's advice."""
 
+from respd.base.alarms import AlarmType
 from respd.base.quality import Flag, Flags
 
 FLAGS = Flags(
     Flag(
         "probe_unverified",
         "uncertain",
-        "DO did not behave as the last cycles predicted, and respd was testing the probe. If no "
-        "alarm followed, the probe was sound.",
+        "The probe was being tested, or its reading moved too little to show that it was working. "
+        "If no alarm followed, it was sound. If this is frequent in LSS, lengthen the decline.",
     ),
     Flag(
         "probe_failed",
@@ -27,4 +28,10 @@ FLAGS = Flags(
         "The air valve works the wrong way round, so stop and pause cut off the air. Rewire it, or "
         "invert its output in the config. Until then respd holds it so that air flows.",
     ),
+)
+
+NO_UPTAKE_SEEN = AlarmType(
+    "no_uptake_seen",
+    "DO does not fall with the air off, and the cause is not known yet.",
+    "Look at the probe. Within minutes, `probe_failed` or `respiration_stopped` names the cause.",
 )

@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from itertools import pairwise, takewhile
+from itertools import islice, pairwise, takewhile
 from statistics import median
 from typing import NamedTuple
 
@@ -20,6 +20,10 @@ _STEPS_KEPT = 200
 _VISIBLE_MG_L = 0.04
 # No probe is taken to round more coarsely than this.
 _COARSEST_MG_L = 0.1
+# Single readings that stay within this range count as frozen.
+FROZEN_MG_L = 0.055
+# How long the standstills of a sound probe are remembered.
+_STANDSTILLS_KEPT_S = 1800.0
 
 
 class Point(NamedTuple):
@@ -43,41 +47,98 @@ class Drawdown(NamedTuple):
     top: Point
 
 
+class Standstill:
+    """Follows how long a value has stayed within a narrow band, and how long it usually does."""
+
+    def __init__(self) -> None:
+        self.began_s, self.band = math.inf, 0.0
+        self._low, self._high = math.inf, -math.inf
+        # The end and the length of each earlier standstill that no later one has outlasted.
+        self._longest: deque[tuple[float, float]] = deque()
+
+    def add(self, time_s: float, value: float, band: float) -> None:
+        """Take a value. If it has left the band, a new standstill begins with it."""
+        self._low, self._high = min(self._low, value), max(self._high, value)
+        self.began_s, self.band = min(self.began_s, time_s), band
+        if self._high - self._low <= band:
+            return
+        length_s, longest = time_s - self.began_s, self._longest
+        while longest and longest[-1][1] <= length_s:
+            longest.pop()
+        longest.append((time_s, length_s))
+        while longest[0][0] < time_s - _STANDSTILLS_KEPT_S:
+            longest.popleft()
+        self.began_s, self._low, self._high = time_s, value, value
+
+    @property
+    def usual_s(self) -> float:
+        """The longest standstill that has ended of late."""
+        return self._longest[0][1] if self._longest else 0.0
+
+
 class DoHistory:
-    """Keeps an hour of binned readings and five minutes of raw ones."""
+    """Keeps an hour of binned readings, five minutes of raw ones, and when the air was on."""
 
     def __init__(self) -> None:
         self._bins: deque[Point] = deque(maxlen=_BINS_KEPT)
-        self._open_bin: list[Point] = []
+        self._open_bin: list[float] = []
+        self._bin_began_s = 0.0
         self._raw: deque[Point] = deque()
         self._steps: deque[float] = deque(maxlen=_STEPS_KEPT)
+        # The start and the end of each time that the air was on.
+        self._aerations: deque[list[float]] = deque(maxlen=_BINS_KEPT)
+        # The present DO: the median of the last three bins.
+        self.level = math.nan
         # The step to which the readings are rounded.
         self.resolution_mg_l = _COARSEST_MG_L
         # The least change of DO that this probe can be trusted to show.
         self.visible_mg_l = _VISIBLE_MG_L
+        self.forget_standstills()
+
+    def forget_standstills(self) -> None:
+        """Begin afresh to follow the standstills, after a fault or a break in the readings."""
+        # The single readings neither move nor scatter.
+        self.frozen = Standstill()
+        # The level does not move, however noisy the single readings are.
+        self.flat = Standstill()
+
+    @property
+    def flickering(self) -> Standstill:
+        """The standstill within what the last digit of a stuck probe could show."""
+        return self.flat if 2 * self.resolution_mg_l > FROZEN_MG_L else self.frozen
 
     def add(self, time_s: float, do_mg_l: float, poll_s: float) -> bool:
         """Take a reading, and return whether it has completed a bin."""
         if self._raw and (step := abs(do_mg_l - self._raw[-1].do_mg_l)):
             self._steps.append(step)
-        point = Point(time_s, do_mg_l)
-        self._raw.append(point)
+        self._raw.append(Point(time_s, do_mg_l))
         while self._raw[0].time_s < time_s - _RAW_KEPT_S:
             self._raw.popleft()
-        self._open_bin.append(point)
-        if time_s + 1.5 * poll_s < self._open_bin[0].time_s + BIN_S:
+        self.frozen.add(time_s, do_mg_l, FROZEN_MG_L)
+        if not self._open_bin:
+            self._bin_began_s = time_s
+        self._open_bin.append(do_mg_l)
+        if time_s + 1.5 * poll_s < self._bin_began_s + BIN_S:
             return False
-        middle_s = (self._open_bin[0].time_s + time_s) / 2
-        self._bins.append(Point(middle_s, median(point.do_mg_l for point in self._open_bin)))
+        self._bins.append(Point((self._bin_began_s + time_s) / 2, median(self._open_bin)))
         self._open_bin = []
+        self.level = median(point.do_mg_l for point in islice(reversed(self._bins), 3))
         self.resolution_mg_l = min(_COARSEST_MG_L, min(self._steps, default=_COARSEST_MG_L))
         self.visible_mg_l = max(_VISIBLE_MG_L, 1.5 * self.resolution_mg_l)
+        self.flat.add(time_s, self.level, 1.9 * self.visible_mg_l)
         return True
 
-    @property
-    def level(self) -> float:
-        """The present DO: the median of the last three bins."""
-        return median(self._bins[-n].do_mg_l for n in range(1, min(3, len(self._bins)) + 1))
+    def add_aeration(self, from_s: float, to_s: float) -> None:
+        """Note that the air has been on from `from_s` until `to_s`, and may be on still."""
+        if self._aerations and self._aerations[-1][0] == from_s:
+            self._aerations[-1][1] = to_s
+        else:
+            self._aerations.append([from_s, to_s])
+
+    def aerated_s(self, from_s: float, to_s: float) -> float:
+        """Return for how long the air was on between two times."""
+        recent = takewhile(lambda span: span[1] > from_s, reversed(self._aerations))
+        return sum(max(0.0, min(end, to_s) - max(start, from_s)) for start, end in recent)
 
     def since(self, from_s: float) -> list[Point]:
         """Return the bins from that time on."""
@@ -94,19 +155,6 @@ class DoHistory:
             return Trend(0.0, 0.0)
         line = fit_line(points[:, 0], points[:, 1])
         return Trend(-line.slope * (to_s - from_s), line.noise)
-
-    def swing(self, from_s: float, to_s: float) -> complex:
-        """Return the amplitude and phase of the wave whose period is this span (its Fourier term).
-
-        A straight line is fitted along with the wave, so that a drift of DO does not count.
-        """
-        points = np.array(self.since(from_s)).reshape(-1, 2)
-        if len(points) < 6:
-            return 0j
-        angle = 2 * np.pi * (points[:, 0] - from_s) / (to_s - from_s)
-        terms = np.column_stack((np.cos(angle), np.sin(angle), np.ones_like(angle), angle))
-        cosine, sine, *_ = np.linalg.lstsq(terms, points[:, 1], rcond=None)[0]
-        return complex(cosine, sine)
 
     def smoothed(self, from_s: float) -> list[Point]:
         """Return the running median of three bins, from that time on."""

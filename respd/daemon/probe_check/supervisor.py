@@ -9,19 +9,25 @@ from respd.base.stored import Stored
 from respd.config import Respirometer
 from respd.config.dependencies import describe_rig
 from respd.daemon.outputs import Outputs
-from respd.daemon.probe_check.check import Cause, ProbeCheck, Verdict
+from respd.daemon.probe_check.check import ProbeCheck
 from respd.daemon.probe_check.expectation import Expectation, Rig
-from respd.daemon.probe_check.flags import FLAGS
+from respd.daemon.probe_check.flags import FLAGS, NO_UPTAKE_SEEN
+from respd.daemon.probe_check.verdicts import Cause, Verdict
 from respd.daemon.station.reporter import Reporter
 from respd.daemon.station.run_state import RunState
 from respd.daemon.station.setting_overrides import SettingOverrides
 from respd.physics.solubility import bounded_saturation_mg_l
+from respd.principles.common.cycle import Step
 from respd.principles.common.settings import ASSUMED_TEMPERATURE_C
 from respd.principles.lfs.settings import LfsSettings
 from respd.principles.lss.settings import LssSettings
 from respd.store.state import StateTable
 
 _CAUSES: tuple[Cause, ...] = ("probe_failed", "respiration_stopped", "air_inverted")
+_NO_UPTAKE_MESSAGE = (
+    "DO does not fall with the air off, so the probe has failed or the sludge has stopped "
+    "respiring. The air was put back on to find out which"
+)
 # No test keeps the air off for longer, whatever the config allows.
 _LONGEST_OFF_S = 1800.0
 # After a repair, the reading takes this long to catch up with the liquid.
@@ -98,21 +104,24 @@ class ProbeSupervisor:
             self._reporter.report([Alarm(time_s, cause, False) for cause in _CAUSES])
         elif self._check:
             self._check.interrupt()
+        self._reporter.report([NO_UPTAKE_SEEN.at(time_s, "")])
 
     def renew(self) -> None:
         """Take up changed settings at the next poll."""
         self._check = None
 
-    def step(self, sample: Sample, wanted: dict[str, float]) -> dict[str, float]:
-        """Check the probe with a sample, and return the outputs to set in place of `wanted`."""
+    def step(self, sample: Sample, step: Step) -> dict[str, float]:
+        """Check the probe with a sample, and return the outputs to set in place of the cycle's."""
+        wanted = dict(step.outputs)
         if not self._is_enabled:
             return wanted
         check, values, role = self._current_check(sample), sample.values, self._role
         was_testing = check.is_testing
         if "do_mg_l" in values:
             is_on, is_wanted = bool(values.get(role, 1)), bool(wanted.get(role, 1))
-            check.step(sample.time_s, values["do_mg_l"], is_on, is_wanted, "dose_l" in values)
-        if check.is_testing and not was_testing and not check.verdict:
+            is_dosed, is_resting = "dose_l" in values, step.phase == "endogenous"
+            check.step(sample.time_s, values["do_mg_l"], is_on, is_wanted, is_dosed, is_resting)
+        if check.is_testing and not (was_testing or check.verdict or check.is_routine):
             message = "DO does not behave as the last cycles predict, so the probe is being tested"
             self._reporter.report([event(sample.time_s, "probe_check_started", message)])
         self._publish(check, sample.time_s)
@@ -134,7 +143,7 @@ class ProbeSupervisor:
         is_doubted = check.is_testing or check.verdict is not None
         if record.type == "rate":
             is_settling = record.time_s < self._faulty_until_s + _SETTLING_S
-            is_doubted = is_settling or check.doubts_rate(dict(record.fields))
+            is_doubted = is_settling or check.doubts_rate(dict(record.fields), record.time_s)
         if not is_doubted:
             return record
         flag = check.verdict.cause if check.verdict else "probe_unverified"
@@ -191,6 +200,9 @@ class ProbeSupervisor:
                 self._reporter.report(
                     [Alarm(time_s, cause, is_active, message, FLAGS[cause].advice)]
                 )
+        if check.sees_no_uptake != (NO_UPTAKE_SEEN.name in self._reporter.active_alarms):
+            message = _NO_UPTAKE_MESSAGE if check.sees_no_uptake else ""
+            self._reporter.report([NO_UPTAKE_SEEN.at(time_s, message)])
         is_same = saved is not None and (saved.run, saved.verdict) == (self._run, verdict)
         if not (is_same and saved and _is_alike(saved.expectation, check.expectation)):
             self._saved = StoredProbeCheck(

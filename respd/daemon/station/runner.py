@@ -345,7 +345,7 @@ class Runner:
         if self._cycle is not None:
             step = self._cycle.step(sample)
             self._reporter.report(step.reports)
-        outputs = self._probe.step(sample, dict(step.outputs))
+        outputs = self._probe.step(sample, step)
         if fault := self._probe.fault:
             self._announce_fault()
             if self._cycle is not None:

@@ -15,7 +15,8 @@ from tests.support.configs import MINIMAL, config_from
 from tests.support.failing_probe import FailingProbe
 from tests.support.node import Bench
 
-ALARMS = ("probe_failed", "respiration_stopped", "air_inverted")
+VERDICTS = ("probe_failed", "respiration_stopped", "air_inverted")
+ALARMS = (*VERDICTS, "no_uptake_seen")
 
 
 class PlainSludge:
@@ -68,7 +69,9 @@ class ProbeBench(Bench):
 
     @property
     def alarms(self):
-        return [name for name in self.node.stations["r1"].reporter.active_alarms if name in ALARMS]
+        """The active alarms that name a cause."""
+        active = self.node.stations["r1"].reporter.active_alarms
+        return [name for name in active if name in VERDICTS]
 
     @property
     def is_aerated(self):
@@ -113,6 +116,8 @@ class CheckedLss:
         limits = {"low_mg_l": self.settings.do_low_mg_l, "longest_off_s": 1800, "longest_on_s": 1e9}
         self.check = ProbeCheck(Rig(self.settings.poll_s, True, True, 9.09, **limits))
         self.time_s, self.tests, self._air, self.is_inverted = 0.0, 0, 1.0, False
+        # When the first alarm came, which may have been before its cause was known.
+        self.alarmed_s = None
 
     def run(self, for_s):
         """Run until there is a verdict, or for that long. Return the verdict's cause, or None."""
@@ -123,11 +128,14 @@ class CheckedLss:
             do_mg_l, was_testing = self.probe.read(), check.is_testing
             step = self._cycle.step(Sample(self.time_s, {"do_mg_l": do_mg_l, "air": self._air}))
             check.step(self.time_s, do_mg_l, bool(self._air), bool(step.outputs["air"]), False)
-            self.tests += check.is_testing and not was_testing
+            self.tests += check.is_testing and not was_testing and not check.is_routine
+            if self.alarmed_s is None and (check.verdict or check.sees_no_uptake):
+                self.alarmed_s = self.time_s
             air = step.outputs["air"] if check.air_for_test is None else check.air_for_test
             if air and not self._air and self.probe.is_sound and not self.is_inverted:
                 rate = self.sludge.uptake_mg_l_h
-                check.doubts_rate({"r_o2_mg_l_h": rate, "r_o2_sd": rate / 10, "quality": "good"})
+                record = {"r_o2_mg_l_h": rate, "r_o2_sd": rate / 10, "quality": "good"}
+                check.doubts_rate(record, self.time_s)
             self._air = air
             self.plant.outputs["air"] = float(self._air != self.is_inverted)
         return check.verdict and check.verdict.cause

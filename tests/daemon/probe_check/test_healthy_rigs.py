@@ -49,7 +49,8 @@ def run_lss_check(seed, hours):
     rig.plant.longest_step_s = 2.0
     for _ in range(hours):
         feed(rig.sludge, chance)
-        assert rig.run(HOUR_S) is None, (seed, rig.time_s, rig.check.verdict.message)
+        rig.run(HOUR_S)
+        assert rig.alarmed_s is None, (seed, rig.check.verdict)
 
 
 def run_daemon(folder, principle, seed, hours):

@@ -1,9 +1,12 @@
 """A probe that is lifted or stuck, sludge that stops, and an inverted valve, with no config."""
 
 import asyncio
+import math
 
 import pytest
 
+from respd.daemon.probe_check.check import ProbeCheck
+from respd.daemon.probe_check.expectation import Rig
 from tests.daemon.probe_check.rigs import CheckedLss, ProbeBench, probe_of_kind
 from tests.support.virtual_time import run_virtual
 
@@ -15,6 +18,7 @@ ONE_MINUTE = {
     "narrow limits": (90, {"do_low_mg_l": 5.0, "do_high_mg_l": 5.5}, 60.0),
     "fixed times": (120, {"rise_s": 30.0, "decline_s": 30.0}, 120.0),
 }
+LOW_RATE = (60, {"rise_s": 30.0, "decline_s": 30.0}, 45.0)
 
 
 def strike(rig, fault):
@@ -28,33 +32,80 @@ def lss(folder, **tables):
     return ProbeBench(folder, 240, {"poll_s": 2.0}, {"kla_per_h": 150.0}, **tables)
 
 
-def lfs(folder, **settings):
+def lfs(folder, kind="plain", **settings):
     settings = {"principle": "lfs", "poll_s": 2.0, "interruption_drop_mg_l": 1.0, **settings}
-    return ProbeBench(folder, 60, settings, {"kla_per_h": 40.0, "initial_do_mg_l": 7.6})
+    simulation = {"kla_per_h": 40.0, "initial_do_mg_l": 7.6, "probe": probe_of_kind(kind, 0)}
+    return ProbeBench(folder, 60, settings, simulation)
 
 
 def good(rates):
     return [rate["r_o2_mg_l_h"] for rate in rates if rate["quality"] == "good"]
 
 
+def strike_lss(cycle, kind, fault, seed):
+    """Return the rig at its verdict, and the times from the fault to the alarm and the verdict."""
+    rate, settings, kla = cycle
+    simulation = {"kla_per_h": kla, "seed": seed, "probe": probe_of_kind(kind, seed)}
+    rig = CheckedLss(rate, settings, simulation)
+    assert rig.run(600 + 13 * seed) is None
+    struck_s = rig.time_s
+    strike(rig, fault)
+    found = rig.run(1200)
+    # Where a lifted probe and stopped sludge look alike, the message names both.
+    assert found == CAUSES[fault] or (found and "looks the same" in rig.check.verdict.message)
+    return rig, rig.alarmed_s - struck_s, rig.time_s - struck_s
+
+
 @pytest.mark.parametrize("fault", CAUSES)
 @pytest.mark.parametrize("cycle", ONE_MINUTE)
 def test_the_cause_is_named_within_five_minutes_wherever_in_the_cycle_it_begins(cycle, fault):
-    rate, settings, kla = ONE_MINUTE[cycle]
-    for seed, into_s in enumerate(range(0, 80, 20)):
-        rig = CheckedLss(rate, settings, {"kla_per_h": kla, "seed": seed})
-        assert rig.run(400 + into_s) is None
-        strike(rig, fault)
-        assert rig.run(WITHIN_S) == CAUSES[fault]
+    for seed in range(4):
+        rig, _, verdict_s = strike_lss(ONE_MINUTE[cycle], "plain", fault, seed)
+        assert (rig.check.verdict.cause, verdict_s <= WITHIN_S) == (CAUSES[fault], True)
 
 
-@pytest.mark.parametrize("fault", CAUSES)
+@pytest.mark.parametrize("fault", ["lift", "stick"])
+@pytest.mark.parametrize("cycle", ONE_MINUTE)
 @pytest.mark.parametrize("kind", ["lab", "plant", "coarse"])
-def test_so_it_is_with_a_rough_probe_if_somewhat_later(kind, fault):
-    rig = CheckedLss(240, {}, {"kla_per_h": 150.0, "probe": probe_of_kind(kind, 0)})
-    assert rig.run(600) is None
+def test_so_is_a_rough_probe_that_fails(kind, cycle, fault):
+    _, _, verdict_s = strike_lss(ONE_MINUTE[cycle], kind, fault, 0)
+    assert verdict_s <= WITHIN_S
+
+
+@pytest.mark.parametrize("kind", ["lab", "plant", "coarse"])
+def test_stopped_sludge_behind_a_rough_probe_raises_an_alarm_before_its_cause_is_known(kind):
+    rig, alarm_s, verdict_s = strike_lss(ONE_MINUTE["limits"], kind, "poison", 0)
+    assert rig.check.verdict.cause == "respiration_stopped"
+    assert alarm_s <= WITHIN_S
+    assert alarm_s < verdict_s <= 420
+
+
+@pytest.mark.parametrize("flicker_mg_l", [0.0, 0.1])
+def test_a_routine_test_finds_a_probe_whose_swing_was_lost_in_its_rounding(flicker_mg_l):
+    rate, settings, kla = LOW_RATE
+    rig = CheckedLss(rate, settings, {"kla_per_h": kla, "probe": probe_of_kind("coarse", 1)})
+    assert rig.run(1800) is None
+    rig.probe.stick(flicker_mg_l)
+    assert rig.run(900) == "probe_failed"
+
+
+def test_a_rate_is_not_good_if_its_cycle_was_lost_in_the_rounding():
+    rate, settings, kla = LOW_RATE
+    good_rate = {"r_o2_mg_l_h": rate, "r_o2_sd": 2.0, "quality": "good"}
+    for kind, is_doubted in (("plain", False), ("coarse", True)):
+        rig = CheckedLss(rate, settings, {"kla_per_h": kla, "probe": probe_of_kind(kind, 1)})
+        rig.run(500)
+        assert not rig.check.is_testing
+        assert rig.check.doubts_rate(good_rate, rig.time_s) == is_doubted
+
+
+@pytest.mark.parametrize(
+    ("fault", "do_mg_l", "within_s"), [("stick", 2.0, 300), ("stick", 5.0, 300), ("lift", 9.0, 420)]
+)
+def test_a_probe_that_is_faulty_from_the_start_is_found(fault, do_mg_l, within_s):
+    rig = CheckedLss(60, {}, {"kla_per_h": 45.0, "initial_do_mg_l": do_mg_l, "seed": 0})
     strike(rig, fault)
-    assert rig.run(420) == CAUSES[fault]
+    assert rig.run(within_s) == "probe_failed"
 
 
 @pytest.mark.parametrize("fault", CAUSES)
@@ -79,7 +130,11 @@ def test_lss_gets_its_air_back_gives_no_good_rate_and_resumes_after_the_repair(t
         rates = rig.rates_since(repaired_s)
         assert rates[-1]["r_o2_mg_l_h"] == pytest.approx(240, rel=0.1)
         assert not {"probe_unverified", *CAUSES.values()} & set(rates[-1]["flags"])
-        assert rig.events().count(f"+{CAUSES[fault]}") == 1
+        events = rig.events()
+        assert events.count(f"+{CAUSES[fault]}") == 1
+        assert events.count("+no_uptake_seen") == events.count("-no_uptake_seen")
+        if fault == "poison":
+            assert events.index("+no_uptake_seen") < events.index("+respiration_stopped")
 
     run_virtual(scenario())
 
@@ -118,6 +173,45 @@ def test_lfs_that_must_not_interrupt_its_air_finds_the_probe_without_doing_so(tm
     run_virtual(scenario())
 
 
+@pytest.mark.parametrize(("flicker_mg_l", "within_s"), [(0.01, WITHIN_S), (0.0, 1800)])
+def test_lfs_finds_a_quiet_probe_that_sticks_at_rest(tmp_path, flicker_mg_l, within_s):
+    async def scenario():
+        async with lfs(tmp_path, "quiet", poll_s=5.0).running() as rig:
+            await rig.until(lambda: good(rig.records("rate")), 3600, 120)
+            rig.probe.stick(flicker_mg_l)
+            await rig.until(lambda: rig.alarms, within_s, 5)
+            assert rig.alarms == ["probe_failed"]
+
+    run_virtual(scenario())
+
+
+@pytest.mark.parametrize("after_s", [30, 100])
+def test_lfs_soon_doubts_a_quiet_probe_that_sticks_in_a_respirogram(tmp_path, after_s):
+    async def scenario():
+        async with lfs(tmp_path, "quiet", poll_s=5.0).running() as rig:
+            await rig.until(lambda: good(rig.records("rate")), 3600, 120)
+            rig.sludge.feed(60, 900)
+            await rig.command("r1", "addition", volume_ml=10)
+            await asyncio.sleep(after_s)
+            struck_s = rig.clock_s()
+            rig.probe.stick(0.0)
+            await asyncio.sleep(600)
+        assert good(rig.rates_since(struck_s + 200)) == []
+
+    run_virtual(scenario())
+
+
+def test_lfs_that_may_not_test_a_quiet_probe_doubts_it_after_half_an_hour():
+    check = ProbeCheck(Rig(10.0, False, False, 9.09, 3.0, 600.0, math.inf))
+    rate = {"r_o2_mg_l_h": 20.0, "kla_per_h": 20.0, "s_star_mg_l": 9.1, "quality": "good"}
+    doubted_s = []
+    for time_s in range(0, 2400, 10):
+        check.step(time_s, 8.1, is_on=True, is_wanted=True, is_resting=True)
+        doubted_s += [time_s] if check.doubts_rate(rate, time_s) else []
+    assert doubted_s == list(range(1810, 2400, 10))
+    assert check.verdict is None
+
+
 def test_a_failed_probe_outlasts_a_restart_and_ends_with_the_run(tmp_path):
     async def scenario():
         rig = lss(tmp_path)
@@ -130,6 +224,20 @@ def test_a_failed_probe_outlasts_a_restart_and_ends_with_the_run(tmp_path):
             assert (rig.alarms, rig.node.stations["r1"].state.has_fault) == (["probe_failed"], True)
             assert (await rig.command("r1", "stop"))["ok"]
             assert (rig.alarms, rig.is_aerated) == ([], True)
+
+    run_virtual(scenario())
+
+
+def test_a_closed_cell_that_ran_out_of_oxygen_resumes_after_the_repair(tmp_path):
+    async def scenario():
+        cell = {"renewal": "refill", "poll_s": 5.0, "signals": {"air": None, "pump": "io.air"}}
+        rig = ProbeBench(tmp_path, 120, cell, {}, outputs={"io.air": {"safe": False}})
+        async with rig.running():
+            await asyncio.sleep(400)
+            rig.probe.stick()
+            await rig.until(lambda: rig.alarms and rig.plant.do_mg_l < 0.1, 900, 5)
+            rig.probe.repair()
+            await rig.until(lambda: not rig.alarms, WITHIN_S, 5)
 
     run_virtual(scenario())
 
@@ -164,21 +272,16 @@ def test_an_inverted_valve_is_named_and_held_so_that_air_flows(tmp_path, princip
 @pytest.mark.soak
 @pytest.mark.parametrize("kind", ["plain", "lab", "plant", "coarse"])
 def test_the_time_to_the_alarm(kind):
-    """Print the longest of eight times for each cycle and fault. No cause may be misnamed."""
-    weak = (60, {"rise_s": 30.0, "decline_s": 30.0}, 45.0)
-    for cycle, (rate, settings, kla) in (ONE_MINUTE | {"fixed times, low rate": weak}).items():
-        for fault, cause in CAUSES.items():
-            times_s = []
-            for seed in range(8):
-                simulation = {"kla_per_h": kla, "seed": seed, "probe": probe_of_kind(kind, seed)}
-                rig = CheckedLss(rate, settings, simulation)
-                assert rig.run(600 + 13 * seed) is None
-                struck_s = rig.time_s
-                strike(rig, fault)
-                found = rig.run(1200)
-                # Where a lifted probe and stopped sludge look alike, the message names both.
-                assert found in (cause, None) or "looks the same" in rig.check.verdict.message
-                times_s += [rig.time_s - struck_s] if found else []
-            print(
-                f"\n{kind}, {cycle}, {fault}: {max(times_s, default=0):.0f} s, {len(times_s)} of 8"
+    """Print the longest times for each cycle and fault. Every fault must be found and named."""
+    for name, cycle in (ONE_MINUTE | {"fixed times, low rate": LOW_RATE}).items():
+        for fault in CAUSES:
+            _, alarms_s, verdicts_s = zip(
+                *(strike_lss(cycle, kind, fault, seed) for seed in range(16)), strict=True
             )
+            late = sum(alarm_s > WITHIN_S for alarm_s in alarms_s)
+            print(
+                f"\n{kind}, {name}, {fault}: alarm {max(alarms_s):.0f} s ({late} of 16 late), "
+                f"cause {max(verdicts_s):.0f} s"
+            )
+            if fault != "poison" and kind != "coarse":
+                assert max(verdicts_s) <= WITHIN_S
