@@ -15,6 +15,7 @@ from respd.kinetics.problem import Choices, Problem
 from respd.kinetics.selection import Selection, select
 from respd.kinetics.summary import entries, summarize, with_warning
 from respd.numerics.line import fit_line
+from respd.physics.stoichiometry import OXYGEN_PER_NITROGEN
 
 Models = Callable[[str], Model]
 _CARBON = ("spanjers_ss", "spanjers_ss_xr", "spanjers_ss1_ss2", "spanjers_ss1_ss2_xr")
@@ -26,7 +27,6 @@ _FILTERABLE = ("s_total", "s_1", "s_2", "x_r0", "s_nh0", "s_nd0", "x_nd0")
 _AMMONIUM_LEEWAY = 1.3
 # Our allowance for errors in a dose of ammonium and in a shoulder's area.
 _AREA_LEEWAY = 1.1
-_OXYGEN_PER_NITROGEN = 4.57
 _SWAPPED = "the acetate took about as much oxygen as the ammonium could, so the two may be swapped"
 # Our limit: runs further apart than this are flagged.
 _SAME_TEMPERATURE_C = 0.5
@@ -191,7 +191,7 @@ def _may_be_swapped(found: Fit, ammonium_mg_l: float) -> bool:
     none of it, as when they store the acetate, and lowest if they grow as the model says.
     """
     value = dict(zip(found.problem.labels, found.values.tolist(), strict=True))
-    oxygen_per_n = _OXYGEN_PER_NITROGEN - value["y_a"]
+    oxygen_per_n = OXYGEN_PER_NITROGEN - value["y_a"]
     taken_per_oxygen = value["i_xb"] * value["y_h"] / (1 - value["y_h"])
     as_acetate = (1 - value["y_h"]) * value["s_1"]
     as_ammonium = oxygen_per_n * (value["s_nh0"] - taken_per_oxygen * as_acetate)

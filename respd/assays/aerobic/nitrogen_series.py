@@ -24,9 +24,8 @@ from respd.base.records import Record
 from respd.base.samples import Floats
 from respd.numerics.shapes import ShapeFit, fit_shapes
 from respd.numerics.uncertain import Uncertain, measured, uncertain_fields
+from respd.physics.stoichiometry import COD_PER_NITRATE
 
-# Stoichiometry: the g of COD that a g of nitrate-N oxidises on its way to nitrogen gas.
-COD_PER_NITRATE = 2.86
 # Nitrite takes three electrons on its way to nitrogen gas, where nitrate takes five.
 _NITRITE_ELECTRONS = 0.6
 # The constants below are our own, and are exercised by the benchmark `fractions`. Below these

@@ -17,12 +17,8 @@ from respd.assays.aerobic.stoichiometry import DecayConstants, Endogenous, Inhib
 from respd.base.fields import Fields
 from respd.base.records import PendingRecord, Record
 from respd.numerics.uncertain import RigError, Uncertain, measured, uncertain_fields
+from respd.physics.stoichiometry import OXYGEN_PER_AMMONIUM, OXYGEN_PER_NITRITE
 from respd.physics.units import HOUR_S
-
-# Stoichiometry, in g O2 per g N: ammonium to nitrite, nitrite to nitrate, and both steps.
-OXYGEN_PER_AMMONIUM = 3.43
-OXYGEN_PER_NITRITE = 1.14
-OXYGEN_PER_NITROGEN = 4.57
 
 Values = dict[str, Uncertain | float | None]
 

@@ -14,8 +14,6 @@ from respd.assays.aerobic.experiment import Addition, AerobicAssay, Experiment
 from respd.assays.aerobic.fields import AUR, LABEL, SAUR
 from respd.assays.aerobic.flags import FLAGS
 from respd.assays.aerobic.response import (
-    OXYGEN_PER_NITRITE,
-    OXYGEN_PER_NITROGEN,
     Response,
     Values,
     empty_result,
@@ -26,6 +24,7 @@ from respd.assays.aerobic.response import (
 )
 from respd.base.fields import Fields
 from respd.base.records import Emitted, PendingRecord
+from respd.physics.stoichiometry import OXYGEN_PER_NITRITE, OXYGEN_PER_NITROGEN
 from respd.principles.common.fields import R_EXO, TEMPERATURE
 
 UNITS = Fields(

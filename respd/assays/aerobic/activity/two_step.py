@@ -16,8 +16,6 @@ from respd.assays.aerobic.experiment import Addition, AerobicAssay, Experiment
 from respd.assays.aerobic.flags import FLAGS
 from respd.assays.aerobic.rate_series import RateSeries
 from respd.assays.aerobic.response import (
-    OXYGEN_PER_AMMONIUM,
-    OXYGEN_PER_NITRITE,
     Response,
     Values,
     empty_result,
@@ -31,6 +29,7 @@ from respd.assays.aerobic.response import (
 from respd.base.fields import Field, Fields
 from respd.base.records import Emitted
 from respd.numerics.uncertain import Uncertain
+from respd.physics.stoichiometry import OXYGEN_PER_AMMONIUM, OXYGEN_PER_NITRITE
 
 UNITS = Fields(
     Field(

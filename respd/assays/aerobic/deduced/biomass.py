@@ -16,7 +16,6 @@ from respd.assays.aerobic.experiment import Addition, AerobicAssay, Experiment
 from respd.assays.aerobic.fields import B_H, BIOMASS
 from respd.assays.aerobic.flags import FLAGS
 from respd.assays.aerobic.response import (
-    OXYGEN_PER_NITROGEN,
     Response,
     Values,
     as_total,
@@ -32,6 +31,7 @@ from respd.assays.aerobic.response import (
 from respd.base.fields import Field, Fields
 from respd.base.records import Emitted, PendingRecord
 from respd.numerics.uncertain import measured
+from respd.physics.stoichiometry import OXYGEN_PER_NITROGEN
 
 UNITS = Fields(
     BIOMASS,

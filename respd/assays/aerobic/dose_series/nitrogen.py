@@ -16,7 +16,6 @@ from respd.assays.aerobic.experiment import Addition, AerobicAssay, Experiment
 from respd.assays.aerobic.fields import LABEL
 from respd.assays.aerobic.flags import FLAGS
 from respd.assays.aerobic.response import (
-    OXYGEN_PER_NITROGEN,
     Response,
     Values,
     empty_result,
@@ -31,6 +30,7 @@ from respd.base.fields import Field, Fields
 from respd.base.records import Emitted, PendingRecord
 from respd.base.samples import Floats
 from respd.numerics.uncertain import Uncertain, measured
+from respd.physics.stoichiometry import OXYGEN_PER_NITROGEN
 from respd.physics.units import HOUR_S
 
 UNITS = Fields(

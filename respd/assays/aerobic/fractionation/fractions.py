@@ -20,7 +20,6 @@ from respd.assays.aerobic.fractionation.model_fit import LONG_PEAK_S
 from respd.assays.aerobic.fractionation.settings import FractionsSettings
 from respd.assays.aerobic.fractionation.split import best_split
 from respd.assays.aerobic.response import (
-    OXYGEN_PER_NITROGEN,
     Response,
     Values,
     empty_result,
@@ -34,6 +33,7 @@ from respd.assays.aerobic.response import (
 from respd.base.fields import Field, Fields
 from respd.base.records import Emitted, PendingRecord
 from respd.numerics.uncertain import Uncertain, measured
+from respd.physics.stoichiometry import OXYGEN_PER_NITROGEN
 
 UNITS = Fields(
     S_B.with_total(),

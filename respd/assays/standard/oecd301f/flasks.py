@@ -8,9 +8,8 @@ from statistics import fmean
 from respd.assays.standard.oecd301f.settings import Role
 from respd.assays.standard.oecd301f.thod import Thod
 from respd.base.errors import InputError
+from respd.physics.stoichiometry import OXYGEN_PER_AMMONIUM, OXYGEN_PER_NITROGEN
 
-# Physics: the oxygen that oxidises a milligram of ammonium nitrogen to nitrate, and to nitrite.
-_OXYGEN_PER_NITRATE_N, _OXYGEN_PER_NITRITE_N = 4.57, 3.43
 # Two ThOD values this close are taken to be of the same substance.
 _SAME_SUBSTANCE = 0.01
 
@@ -41,7 +40,7 @@ class Flask:
         if self.nitrate_n_mg_l is None and self.nitrite_n_mg_l is None:
             return None
         nitrate, nitrite = self.nitrate_n_mg_l or 0.0, self.nitrite_n_mg_l or 0.0
-        return _OXYGEN_PER_NITRATE_N * nitrate + _OXYGEN_PER_NITRITE_N * nitrite
+        return OXYGEN_PER_NITROGEN * nitrate + OXYGEN_PER_AMMONIUM * nitrite
 
 
 def thod_by_flask(flasks: Sequence[Flask], note: Callable[[str], None]) -> Mapping[str, Thod]:
