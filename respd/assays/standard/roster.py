@@ -64,8 +64,9 @@ class Roster(StoredPart, Generic[MemberT]):
         restarted = sum(name in self.upcoming for name in members)
         return restarted > (0 if is_finished else len(members) / 2)
 
-    def begin_next_test(self) -> None:
-        """Make the vessels that were started anew the current test."""
+    def begin_next_test(self, keep: Collection[str] = ()) -> None:
+        """Make the vessels that were started anew the current test, with those named in `keep`."""
+        self.upcoming = {name: self.current[name] for name in keep} | self.upcoming
         left = {name: own.run for name, own in self.current.items() if name not in self.upcoming}
         self.test, self.spent = self.test + 1, self.spent | left
         self.current, self.upcoming = self.upcoming, {}

@@ -57,7 +57,7 @@ class Lab:
         if isinstance(report, Alarm):
             self.alarms[report.name] = report.active
         elif report.type == "result":
-            self.results.append(report.fields)
+            self.results.append(report.fields | {"run": self.assay.run})
         else:
             self.events.append((report.fields["event"], report.time_s))
 
@@ -170,6 +170,15 @@ def test_301f_begins_a_new_test_only_when_most_flasks_are_started_anew():
     assert test["degradation_pct"] == pytest.approx(6.67, abs=0.1)
 
 
+def test_301f_gives_its_verdict_when_the_flasks_are_started_anew_before_the_end():
+    lab = ready_lab()
+    lab.wait(20 * DAY_S, bottles())
+    lab.start_anew(*lab.runs)
+    lab.wait(2 * DAY_S, bottles())
+    (final,) = (r for r in lab.results if r["role"] == "test" and r["verdict"])
+    assert (final["run"], final["day"], final["verdict"], lab.assay.run) == (1, 20, "pass", 2)
+
+
 @pytest.mark.parametrize(("days", "verdict"), [(8.5, "invalid"), (18.5, "pass"), (27.75, "pass")])
 def test_301f_finishes_when_all_flasks_are_stopped_and_goes_on_if_that_is_undone(days, verdict):
     lab = ready_lab()
@@ -231,6 +240,21 @@ def test_209_finishes_without_a_silent_vessel_and_can_be_run_again():
     lab.wait(3.2 * HOUR_S, vessels())
     assert lab.names() == ["test_finished", "test_started", "test_finished"]
     assert (lab.assay.run, lab.latest("test")["flags"], lab.active()) == (2, [], [])
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_209_closes_an_unfinished_test_before_the_next_which_has_all_its_vessels(order):
+    lab = inhibition_lab()
+    lab.wait(HOUR_S, vessels())
+    lab.start_anew("t320")
+    lab.wait(2.2 * HOUR_S, vessels())
+    for name in list(lab.runs)[::order]:
+        lab.start_anew(name)
+        lab.wait(420, vessels())
+    lab.wait(4 * HOUR_S, vessels())
+    tests = [result for result in lab.results if result["role"] == "test"]
+    assert [(test["run"], test["flags"]) for test in tests] == [(1, ["flask_missing"]), (2, [])]
+    assert [test["ec50_mg_l"] for test in tests] == pytest.approx([60, 60], rel=0.002)
 
 
 @pytest.mark.parametrize(

@@ -4,6 +4,7 @@ Each vessel's contact time counts from the start of its own run, so the vessels 
 started one after another. Its rate is interpolated between those on either side of that time.
 """
 
+import math
 from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
@@ -128,7 +129,10 @@ class Live209(GroupAssay[Live209Settings]):
             self._keep(vessel, rate)
         reports: list[Emitted] = []
         if state.roster.is_superseded(self.members, state.announced.is_finished):
-            state.roster.begin_next_test()
+            if not state.announced.is_finished and (closing := self._evaluate(time_s)):
+                # These results belong to the old test, so the new one begins with the next rate.
+                return closing
+            state.roster.begin_next_test(keep=self._started_too_late())
             state.announced, state.evaluated, reports = Announced(), "", new_test(time_s)
         return reports + self._judge(time_s)
 
@@ -144,6 +148,16 @@ class Live209(GroupAssay[Live209Settings]):
 
     def rename_member(self, old: str, new: str) -> None:
         self._state.roster.rename(old, new)
+
+    def _started_too_late(self) -> list[str]:
+        """Return the vessels that were started anew only after others had given their rate.
+
+        If such a run has no rate yet when the next test begins, it belongs to that test.
+        """
+        current = self._state.roster.current
+        first_s = min((own.started_s for own in current.values() if own.after), default=math.inf)
+        waiting = {name: own for name, own in current.items() if own.after is None}
+        return [name for name, own in waiting.items() if own.started_s > first_s + self._contact_s]
 
     def _judge(self, time_s: float) -> list[Emitted]:
         """Return what can be said so far: nothing, the controls' criteria, or the results."""

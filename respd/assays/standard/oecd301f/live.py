@@ -131,15 +131,21 @@ class Live301f(GroupAssay[Live301fSettings]):
             if flask.latest is not latest and name not in state.roster.upcoming:
                 self._heard_s[name] = time_s
         if state.roster.is_superseded(self.members, state.announced.is_finished):
+            closing = [] if state.announced.is_finished else self._final_results(time_s)
+            if closing and state.announced.is_finished:
+                # These results belong to the old test, so the new one begins with the next rate.
+                return closing
             state.roster.begin_next_test()
             state.announced, state.day, self._heard_s = Announced(), 0, {}
             return new_test(time_s)
 
-        return self._final_results(time_s) or self._daily_results(time_s)
+        if state.roster.is_stopped:
+            return self._final_results(time_s)
+        return self._daily_results(time_s)
 
     def end_run(self, time_s: float, name: str, run: int) -> list[Emitted]:
         self._state.roster.stop(name, run, time_s)
-        return self._final_results(time_s)
+        return self._final_results(time_s) if self._state.roster.is_stopped else []
 
     def memory(self) -> dict[str, Any]:
         return self._state.dump()
@@ -156,8 +162,6 @@ class Live301f(GroupAssay[Live301fSettings]):
         awaited = [name for name in self.members if time_s - self._heard_s[name] <= _PATIENCE_S]
         reached = [current[name].last_day if name in current else 0 for name in awaited]
         last_day = min(int(min(reached, default=0)), self.settings.days)
-        if state.roster.is_stopped:
-            return []
         # New settings, such as the pH at the end, change the latest results.
         is_edited = self.settings.model_dump_json() != state.settings
         first_day = min(int(state.day), last_day) if is_edited else int(state.day) + 1
@@ -167,10 +171,8 @@ class Live301f(GroupAssay[Live301fSettings]):
         return reports
 
     def _final_results(self, time_s: float) -> list[Emitted]:
-        """Finish a test whose flasks have all been stopped before its last day."""
+        """Finish a test whose flasks were stopped or started anew before its last day."""
         state = self._state
-        if not state.roster.is_stopped:
-            return []
         ends_d = [flask.last_day for flask in state.roster.current.values()]
         day = min(*(end_d for end_d in ends_d if end_d > max(ends_d) - 1), self.settings.days)
         if day < 1 or (state.announced.is_finished and day <= state.day):
