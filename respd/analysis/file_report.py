@@ -52,7 +52,7 @@ def analysis_report(
         analysis.method,
         details.sample or ", ".join(source.name for source in sources),
         sample,
-        [own.with_rig_share(analysis.rig_share) for own in results],
+        results,
         rates,
         by_type["event"],
         list(_figures(analysis)),

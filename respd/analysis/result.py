@@ -48,8 +48,6 @@ class Analysis:
     # The options that were given, and what was detected, assumed or skipped, for the report.
     options: Mapping[str, Any] = field(default_factory=dict)
     notes: Sequence[str] = ()
-    # The systematic error of the rates that an assay rests on, as a share of them.
-    rig_share: float | None = None
 
     def raise_failures(self) -> None:
         """Raise an `InputError` that lists the failures, if there are any."""

@@ -17,7 +17,7 @@ from respd.report.averages import RateSummary
 from respd.report.compose import compose, sample_facts, temperature_facts
 from respd.report.document import Document
 from respd.report.doses import Dose, assay_figures, respirogram_figures
-from respd.report.findings import Findings, Rates, grouped, systematic_share
+from respd.report.findings import Findings, Rates, grouped
 from respd.report.lead import leading
 from respd.report.traces import MOST_CURVES, trace_figure
 from respd.report.wording import duration, utc
@@ -83,8 +83,7 @@ def run_report(node: str, data_dir: Path, archive: Archive, name: str, run: Run)
     records += [r for r in earlier if r.get("calibration") in used and r["run"] != run.number]
 
     areas = [record for record in records if record.get("assay") == "bod_st"]
-    share = systematic_share(areas, rates)
-    results = [own.with_rig_share(share) for own in grouped(records, fields_of)]
+    results = grouped(records, fields_of)
     doses = _doses(events, areas)
     trace = _trace(read_samples(data_dir, name, run.start_s, run.end_s), run.start_s)
     figures = [trace_figure(trace, rates, fields, doses, _curves(data_dir, rates))]

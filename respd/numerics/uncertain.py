@@ -49,6 +49,13 @@ class Uncertain:
         """Return the same value with one more independent error of size `sd`."""
         return self + measured(0.0, sd)
 
+    def with_rig_share(self, share: float | None) -> "Uncertain":
+        """Return the value with the rig's error set to this share of it, or to none if unknown."""
+        errors = {s: e for s, e in self.errors.items() if not isinstance(s, RigError)}
+        if share is not None:
+            errors[RigError.SCALE] = share * self.value
+        return Uncertain(self.value, errors)
+
     def _with(self, other: "Uncertain", value: float, own: float, others: float) -> "Uncertain":
         errors = {source: own * error for source, error in self.errors.items()}
         for source, error in other.errors.items():

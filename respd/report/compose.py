@@ -26,7 +26,7 @@ def compose(findings: Findings) -> Document:
         sample[label] = sample.get(label) or _text(findings.settings.get(key))
     methods = _methods(findings)
     # The principle's allowances matter to an assay only if they have entered its uncertainty.
-    is_rig_idle = findings.principle and not any(own.rig_share for own in findings.results)
+    is_rig_idle = findings.principle and not any(own.counts_rig_error for own in findings.results)
     shaping = {key for own in methods[: -1 if is_rig_idle else None] for key in own.settings}
     settings = {key: value for key, value in findings.settings.items() if key not in described}
     method_blocks = [*_method_blocks(methods, findings.description), *map(standard.source, tests)]

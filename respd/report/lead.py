@@ -236,9 +236,9 @@ def _uncertainty_remarks(measured: Sequence[Results], all_rates: Sequence[Rates]
     causes = Counter[str]()
     for results in measured:
         scope = results.method.uncertainty
-        if results.rig_share:
-            scope += f" It counts {100 * results.rig_share:.1f} % for the probe and the rig."
-        elif results.method.proportional:
+        if results.counts_rig_error:
+            scope += " It counts what is not known about the probe and the rig."
+        elif results.method.shares_rig_error:
             scope += " It leaves out any systematic error of the rates, as none is known."
         yield _of(results.method.title if is_mixed else "", scope)
         usable = (record for record in standing(results) if record["quality"] != "bad")

@@ -24,8 +24,8 @@ class Method:
     settings: Sequence[str] = ()
     # What the uncertainty of its results includes, and what it leaves out.
     uncertainty: str = ""
-    # The fields that are proportional to the rates, and so share the rates' systematic error.
-    proportional: Sequence[str] = ()
+    # Its results are in proportion to the rates, and so share the rates' systematic error.
+    shares_rig_error: bool = False
 
 
 def _handbook(section: str, rest: str = "") -> str:
@@ -158,7 +158,7 @@ METHODS = {
         _handbook("3.5.3"),
         ("our_mg_l_h", "sour_mg_g_h"),
         ("plateau_s",),
-        proportional=("our_mg_l_h", "sour_mg_g_h", "r_exo_mg_l_h", "r_endo_mg_l_h"),
+        shares_rig_error=True,
     ),
     "aur": Method(
         "Nitrification rate (AUR)",
@@ -168,7 +168,7 @@ METHODS = {
         _handbook("3.5.3"),
         ("aur_mg_l_h", "saur_mg_g_h"),
         ("y_a", "plateau_s"),
-        proportional=("aur_mg_l_h", "saur_mg_g_h", "r_exo_mg_l_h"),
+        shares_rig_error=True,
     ),
     "aur_table": Method(
         "Nitrification rate (AUR)",
@@ -189,7 +189,7 @@ METHODS = {
         _handbook("3.5.3"),
         ("ammonium_oxidation_mg_l_h", "nitrite_oxidation_mg_l_h"),
         ("y_aoo", "y_noo", "settle_s", "window_s"),
-        proportional=("ammonium_oxidation_mg_l_h", "nitrite_oxidation_mg_l_h"),
+        shares_rig_error=True,
     ),
     "nur": Method(
         "Denitrification rate (NUR)",
@@ -207,7 +207,7 @@ METHODS = {
         _DEDUCED,
         settings=("b_h_per_d", "b_h_sd", "f_e"),
         uncertainty=_CONSTANTS,
-        proportional=("x_mg_l",),
+        shares_rig_error=True,
     ),
     "decay": Method(
         "Decay rate",
@@ -225,7 +225,7 @@ METHODS = {
         ("b_x_per_d", "b_x_vss_g_g_d", "b_v_g_l_d"),
         (*_YIELD, "b_h_per_d"),
         _CONSTANTS,
-        ("b_x_vss_g_g_d", "b_v_g_l_d"),
+        shares_rig_error=True,
     ),
     "substrate": Method(
         "Substrate in mixed liquor",
@@ -244,7 +244,7 @@ METHODS = {
         _handbook("3.4.3"),
         ("bod_st_sample_mg_l", "biodegradable_cod_mg_l"),
         (*_YIELD, "recovery_within_pct"),
-        proportional=("bod_st_sample_mg_l", "biodegradable_cod_mg_l", "recovery_pct"),
+        shares_rig_error=True,
     ),
     "fractions": Method(
         "COD fractions of wastewater",
@@ -259,10 +259,7 @@ METHODS = {
         ("s_b_mg_l", "xc_b_mg_l", "biodegradable_cod_mg_l", "s_nhx_mg_l"),
         (*_YIELD, "nitrification_inhibited"),
         _CONSTANTS,
-        (
-            *("s_b_mg_l", "xc_b_mg_l", "biodegradable_cod_mg_l", "s_nhx_mg_l"),
-            *("n_nitrified_mg_l", "s_b_oxygen_mg_l", "xc_b_oxygen_mg_l"),
-        ),
+        shares_rig_error=True,
     ),
     "square_wave": Method(
         "Readily biodegradable COD of a feed",
@@ -272,7 +269,7 @@ METHODS = {
         _handbook("3.4.5"),
         settings=(*_YIELD, "settle_s", "window_s"),
         uncertainty=_CONSTANTS,
-        proportional=("s_b_mg_l", "drop_mg_l_h"),
+        shares_rig_error=True,
     ),
     "nitrate_fractions": Method(
         "COD fractions of wastewater, from nitrate",
@@ -292,7 +289,7 @@ METHODS = {
         ("x_oho_mg_l", "mu_h_per_d", "s_b_mg_l"),
         (*_YIELD, "b_h_per_d", "f_e"),
         _CONSTANTS,
-        ("x_oho_mg_l", "s_b_mg_l"),
+        shares_rig_error=True,
     ),
     "nitrogen": Method(
         "Nitrifiable nitrogen",
@@ -301,7 +298,7 @@ METHODS = {
         ["nitrifiable nitrogen = oxygen for nitrification / (4.57 − Y_A)"],
         "respd's manual, Assays on doses.",
         settings=("y_a",),
-        proportional=("nitrogen_mg_l", "oxygen_demand_mg_l"),
+        shares_rig_error=True,
     ),
     "toxicity": Method(
         "Toxicity to activated sludge",

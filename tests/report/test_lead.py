@@ -6,7 +6,7 @@ from respd.analysis.assays import ASSAYS, find_assay
 from respd.analysis.catalog import fields_of
 from respd.principles import find_principle, principle_names
 from respd.report.averages import RateSummary
-from respd.report.findings import Findings, Rates, grouped, systematic_share
+from respd.report.findings import Findings, Rates, grouped
 from respd.report.lead import lead_of
 from respd.report.methods import METHODS
 from respd.report.wording import duration, label_and_unit, likely_range, number
@@ -19,9 +19,8 @@ def dose(value, **changes):
     return {**about, "bod_st_sample_mg_l": value, **sds, "quality": "good", "flags": [], **changes}
 
 
-def lead(*records, share=None):
-    results = [own.with_rig_share(share) for own in grouped(records, fields_of)]
-    return lead_of(Findings("lfs", "", [], results))
+def lead(*records):
+    return lead_of(Findings("lfs", "", [], grouped(records, fields_of)))
 
 
 def test_an_excluded_or_bad_dose_is_left_out_of_its_samples_mean():
@@ -49,13 +48,15 @@ def test_the_verdict(changes, verdict):
     assert lead(dose(100.0, **changes)).validity.verdict == verdict
 
 
-@pytest.mark.parametrize(("recovery", "cod"), [(None, "300 ± 15"), (98.0, "300.0 ± 9.0")])
-def test_an_assay_gains_the_rigs_error_unless_a_calibration_cancels_it(recovery, cod):
-    result = {"assay": "bodst", "quality": "good", "flags": [], "recovery_pct": recovery}
-    result |= {"bod_st_sample_mg_l": 100.0, "bod_st_sample_sd": 3.0}
-    result |= {"biodegradable_cod_mg_l": 300.0, "biodegradable_cod_sd": 9.0}
-    found = lead(result, share=systematic_share([dose(100.0)], []))
-    assert [line.value for line in found.results] == ["100.0 ± 5.0", cod]
+@pytest.mark.parametrize(
+    ("total_sd", "shown", "remark"),
+    [(5.0, "100.0 ± 5.0", "counts what is not known"), (None, "100.0 ± 3.0", "leaves out any")],
+)
+def test_an_assay_says_whether_its_uncertainty_counts_the_rig(total_sd, shown, remark):
+    result = {"assay": "bodst", "quality": "good", "flags": [], "bod_st_sample_mg_l": 100.0}
+    found = lead(result | {"bod_st_sample_sd": 3.0, "bod_st_sample_total_sd": total_sd})
+    assert [line.value for line in found.results] == [shown]
+    assert remark in " ".join(found.remarks)
 
 
 def test_a_mean_of_a_changing_rate_says_so_and_old_rates_claim_no_total():
@@ -95,7 +96,8 @@ def test_every_method_is_described_in_the_names_that_it_declares(name):
     else:
         fields, kinds = find_principle(name).units, [find_principle(name).settings]
     assert method.text
-    assert {*method.leading, *method.proportional} <= {*fields, "sour_ts_mg_g_h"}
+    assert set(method.leading) <= {*fields, "sour_ts_mg_g_h"}
+    assert not method.shares_rig_error or next(iter(fields.declared.values())).total_sd
     # The two anaerobic principles and `methane` share a description, and one has a `meter`.
     keys = {key for kind in kinds for key in kind.model_fields}
     assert set(method.settings) <= keys | {"meter"}

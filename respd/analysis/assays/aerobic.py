@@ -21,7 +21,7 @@ from respd.principles.common.fields import R_O2
 from respd.principles.common.settings import AerobicSettings
 from respd.report.doses import Dose, assay_figures, ic50_figures
 from respd.report.figures import Figure
-from respd.report.findings import Results, systematic_share
+from respd.report.findings import Results
 from respd.report.set_up import dose_tables
 from respd.report.traces import trace_figure
 
@@ -76,15 +76,12 @@ def _evaluate(name: str, request: Request) -> Analysis:
     ]
     is_rates = principle == experiments.RATES
     rate_fields = Fields(R_O2) if is_rates else find_principle(principle).units
-    measured = [addition.result for addition in experiment.additions if addition.result]
-    share = systematic_share(measured, experiment.rates)
     return Analysis(
         records,
         assay.units,
         assay.settings.model_dump() | rig.model_dump(),
-        [partial(_figures, assay, experiment, records, rate_fields, share)],
+        [partial(_figures, assay, experiment, records, rate_fields)],
         declarations=[kind.settings_type, rig_type],
-        rig_share=share,
         principle=None if is_rates else principle,
         tables=dose_tables(experiment.additions),
     )
@@ -109,7 +106,6 @@ def _figures(
     experiment: Experiment,
     records: Sequence[Record],
     rate_fields: Fields,
-    rig_share: float | None,
 ) -> list[Figure]:
     """Return the figures that are made for the assay, and then that of the whole experiment."""
     doses = [
@@ -118,7 +114,7 @@ def _figures(
     ]
     figures = ic50_figures(assay.curves(experiment)) if isinstance(assay, Ic50) else []
     if results := [record for record in records if record["type"] == "result"]:
-        found = Results(results[0]["assay"], results, assay.units).with_rig_share(rig_share)
+        found = Results(results[0]["assay"], results, assay.units)
         figures += assay_figures(found, experiment.rates, doses)
     return [*figures, trace_figure(None, experiment.rates, rate_fields, doses)]
 

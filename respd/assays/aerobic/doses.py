@@ -5,6 +5,7 @@
 Where the principle has already evaluated the dose, as LFS does, its `bod_st` result is used.
 """
 
+import math
 from dataclasses import dataclass
 
 from respd.assays.aerobic.activity.settings import Plateau
@@ -91,6 +92,7 @@ def oxygen_used(response: Response) -> tuple[Uncertain | None, list[str]]:
     if result.get("bod_st_mg_l") is not None:
         flags = [flag for flag in result["flags"] if flag != "volume_unknown"]
         used = measured(result["bod_st_mg_l"], result["bod_st_sd"])
+        used = used.with_rig_share(rig_share_of(response))
         return None if result["quality"] == "bad" else used, [*flags, *response.inherited]
     base, flags = response.endogenous(Endogenous())
     if not (base and after):
@@ -111,7 +113,21 @@ def oxygen_used(response: Response) -> tuple[Uncertain | None, list[str]]:
         few_rates=response.rates_in_peak(base) < _ENOUGH_RATES,
         negative_result=used.value < 0 and (flags or is_shifted or (0 - used).exceeds()),
     )
+    used = used.with_rig_share(rig_share_of(response))
     return used, [*flags, *after.inherited_flags(), *response.inherited]
+
+
+def rig_share_of(response: Response) -> float | None:
+    """Return the rig's error as a share of a dose's oxygen, or None if it is not known.
+
+    The principle's own result knows it best, since that also counts the error of the volumes.
+    """
+    result = response.addition.result or {}
+    for stem in ("bod_st_sample", "bod_st"):
+        value, sd, total_sd = (result.get(f"{stem}_{end}") for end in ("mg_l", "sd", "total_sd"))
+        if value and sd and total_sd:
+            return math.sqrt(max(total_sd**2 - sd**2, 0.0)) / abs(float(value))
+    return response.after.rig_share
 
 
 def oxygen_in_sample(response: Response) -> tuple[Uncertain | None, list[str]]:

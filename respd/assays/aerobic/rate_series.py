@@ -96,6 +96,11 @@ class RateSeries:
         """The time from the first rate to the last."""
         return float(self.time_s[-1] - self.time_s[0]) if self else 0.0
 
+    @property
+    def rig_share(self) -> float | None:
+        """The rig's error as a share of any difference between rates, or None if not known."""
+        return self.scale.errors.get(RigError.SCALE)
+
     def typical(self, field: str) -> float | None:
         """Return the median of a field of the records, or None if no record has it."""
         values = _column(self.records, field)
@@ -118,9 +123,9 @@ class RateSeries:
         count = min(len(self), 1 + self.span_s / _INDEPENDENT_S)
         scatter = float(self.rate.std(ddof=1)) / count**0.5 if len(self) > 1 else 0.0
         level = measured(self.rate.mean(), max(float(self.sd.mean()), scatter))
-        if (rig_share := self.scale.errors.get(RigError.SCALE)) is None:
+        if self.rig_share is None:
             return level
-        in_proportion = rig_share * level.value
+        in_proportion = self.rig_share * level.value
         whole = float(np.nan_to_num(_rig_sd(self.records, self.is_total)).mean())
         offset = math.sqrt(max(whole**2 - in_proportion**2, 0.0))
         return level + Uncertain(0.0, {RigError.SCALE: in_proportion, RigError.OFFSET: offset})

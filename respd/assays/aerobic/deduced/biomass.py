@@ -34,7 +34,7 @@ from respd.numerics.uncertain import measured
 from respd.physics.stoichiometry import OXYGEN_PER_NITROGEN
 
 UNITS = Fields(
-    BIOMASS,
+    BIOMASS.with_total(),
     Field(
         "r_mg_l_h",
         "mg/L/h",

@@ -11,7 +11,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from respd.assays.aerobic.dose_series.settings import NitrogenSettings
-from respd.assays.aerobic.doses import oxygen_in_sample, oxygen_used
+from respd.assays.aerobic.doses import oxygen_in_sample, oxygen_used, rig_share_of
 from respd.assays.aerobic.experiment import Addition, AerobicAssay, Experiment
 from respd.assays.aerobic.fields import LABEL
 from respd.assays.aerobic.flags import FLAGS
@@ -40,14 +40,14 @@ UNITS = Fields(
         "Nitrifiable nitrogen",
         "The nitrogen in the sample that the sludge nitrified.",
         sd="nitrogen_sd",
-    ),
+    ).with_total(),
     Field(
         "oxygen_demand_mg_l",
         "mg/L",
         "Nitrogenous oxygen demand",
         "The oxygen that nitrifying a litre of the sample took.",
         sd="oxygen_demand_sd",
-    ),
+    ).with_total(),
     Field(
         "recovery_pct",
         "%",
@@ -163,6 +163,7 @@ def _matched(dose: Response, standard: Response) -> tuple[Uncertain | None, list
     oxygen = area + plateau * float(shifts[best]) / HOUR_S
     oxygen = oxygen + measured(0.0, oxygen.value * float(np.hypot(_MATCH_RSD, 2 * misfit)))
     flags += flags_where(poor_fit=misfit > _POOR_MATCH, small_dose=oxygen.value < area.value / 2)
+    oxygen = oxygen.with_rig_share(rig_share_of(dose))
     return oxygen / share, [*flags, *dose.after.inherited_flags(), *dose.inherited]
 
 

@@ -29,7 +29,7 @@ UNITS = Fields(
         "Heterotrophs",
         "The active heterotrophic biomass in the wastewater at the start.",
         sd="x_oho_sd",
-    ),
+    ).with_total(),
     Field(
         "mu_h_per_d",
         "1/d",
@@ -37,7 +37,7 @@ UNITS = Fields(
         "The heterotrophs' highest specific growth rate.",
         sd="mu_h_sd",
     ),
-    S_B,
+    S_B.with_total(),
     Field(
         "r_start_mg_l_h",
         "mg/L/h",
@@ -157,7 +157,8 @@ def _ready_oxygen(rates: RateSeries, top: int, start_s: float) -> Uncertain | No
     rest = rates.between(
         rates.time_s[end], rates.time_s[end] + max(600.0, 2 * rates.step_s)
     ).level()
-    rest = rest.widened(_BACKWARD_RSD * rest.value)
+    # The rig's error enters once, with the scale below.
+    rest = rest.with_rig_share(None).widened(_BACKWARD_RSD * rest.value)
     rise = rates.rows(0, top + 1).area(start_s)
     fall = rates.rows(top, end + 1).area(float(rates.time_s[top]))
     fall_h = float(rates.time_s[end] - rates.time_s[top]) / HOUR_S

@@ -27,14 +27,14 @@ from respd.numerics.uncertain import measured
 from respd.physics.units import HOUR_S
 
 UNITS = Fields(
-    S_B,
+    S_B.with_total(),
     Field(
         "drop_mg_l_h",
         "mg/L/h",
         "Drop in rate",
         "The sudden fall of the oxygen uptake rate when the feed stopped.",
         sd="drop_sd",
-    ),
+    ).with_total(),
     Y_H,
     flags=FLAGS,
 )
