@@ -94,7 +94,8 @@ FLAGS = Flags(
     Flag(
         "few_rates",
         "uncertain",
-        "Only two rates lie in the upper half of the response. Dose more, or measure more often.",
+        "Only two rates lie in the upper half of the response, or a single rate of unknown "
+        "precision stands alone. Dose more, or measure more often.",
     ),
     Flag(
         "volume_unknown",

@@ -73,3 +73,13 @@ def test_nitrate_stands_for_2_86_g_of_cod(respd, tmp_path):
     assert (result["nur_mg_l_h"], result["snur_mg_g_h"], result["eta"]) == pytest.approx(
         (11, 5.5, 0.5)
     )
+
+
+def test_our_reads_a_single_decline_as_a_closed_bottle(respd, tmp_path):
+    """DO falls by 0.4 mg/L a minute, which is 24 mg/L/h."""
+    noise = np.random.default_rng(1).normal(0, 0.01, 27)
+    rows = "".join(f"{n / 2},{8 - 0.2 * n + noise[n]:.2f}\n" for n in range(27))
+    (tmp_path / "t.csv").write_text(f"time_min,do_mg_l\n{rows}")
+    (result,) = respd("assay", "our", tmp_path / "t.csv", "--set=vss_g_l=2.4", "--json").records()
+    assert (result["our_mg_l_h"], result["sour_mg_g_h"]) == pytest.approx((24, 10), rel=0.01)
+    assert result["quality"] == "good"

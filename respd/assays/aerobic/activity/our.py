@@ -85,10 +85,11 @@ class Our(AerobicAssay[OurSettings]):
             return empty_result("our", experiment, UNITS, "no_rates")
         time_s = float(rest.time_s.mean())
         values = _figures(rest, rest.level(), experiment, share)
+        # With no dose the result is the sludge's whole uptake, of which nitrification is a part.
         flags = flags_where(
             not_steady=is_changing(rest),
             total_unknown=not rest.is_total,
-            nitrification_possible=not is_inhibited(experiment.additions, time_s, self.settings),
+            few_rates=len(rest) < 2 and rest.typical("r_o2_sd") is None,
         )
         return result("our", time_s, UNITS, values, flags + more_flags)
 
