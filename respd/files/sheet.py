@@ -39,6 +39,8 @@ class Role:
     low: float = -_HUGE
     high: float = _HUGE
     must_state_unit: bool = False
+    # What it is a concentration of, if molar units of that substance are known.
+    substance: str | None = None
 
 
 def fraction(*names: str) -> Role:
@@ -246,6 +248,8 @@ class Sheet:
                 f"{place}: {role} cannot be in {stated!r}; if it is in {meaning.unit}, "
                 f"give --unit {role}={meaning.unit}"
             )
+        if given.substance not in (None, meaning.substance):
+            raise InputError(f"{place}: give it by mass, in {meaning.unit}, not in moles")
         standard = column.numbers() * given.factor + given.offset
         return (standard - wanted.offset) / wanted.factor
 

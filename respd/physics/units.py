@@ -32,6 +32,7 @@ class Unit:
 UNITS = (
     Unit("mg/L", "mg/L"),
     Unit("g/m3", "mg/L"),
+    Unit("g/L", "mg/L", 1000),
     Unit("µg/L", "mg/L", 1e-3),
     Unit("µmol/L", "mg/L", O2_G_PER_MOL / 1000, substance="O2"),
     Unit("mmol/L", "mg/L", O2_G_PER_MOL, substance="O2"),

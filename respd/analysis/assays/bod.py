@@ -19,7 +19,7 @@ from respd.physics.units import DAY_S
 from respd.report.figures import Figure, fit_figure
 
 _ROLES = UPTAKE_ROLES | {
-    "do_end": Role(("do_end",), "mg/L", -0.5, 70),
+    "do_end": Role(("do_end",), "mg/L", -0.5, 70, substance="O2"),
     "sample_fraction": fraction("sample_fraction"),
     "sample": Role(("sample",), "mL", 0, must_state_unit=True),
     "seed": Role(("seed",), "mL", 0),

@@ -8,10 +8,8 @@ import numpy as np
 from respd.analysis.assays.bottles import BottleResults, split_bottles
 from respd.assays.aerobic.activity.settings import AurTableSettings
 from respd.assays.aerobic.nitrogen_series import NitrogenSeries
-from respd.base.errors import InputError
 from respd.base.records import Record
 from respd.base.samples import Floats
-from respd.files.headings import split_heading, written_unit
 from respd.files.sheet import BOTTLE, GROUP, Role, Sheet, fraction
 from respd.report.results import nitrogen_figure
 
@@ -72,11 +70,4 @@ def _series(rows: Sheet) -> NitrogenSeries:
 
 
 def _values(rows: Sheet, role: str, count: int) -> Floats:
-    if not (column := rows.find(role)):
-        return np.full(count, np.nan)
-    stated = split_heading(column.heading, column.unit_cell, ["mg/L"]).unit
-    unit = written_unit(rows.reading.units.get(role) or stated)
-    # respd's molar units are those of oxygen.
-    if unit and unit.substance:
-        raise InputError(f"{rows.source}, column {column.heading!r}: give it in mg N/L, not moles")
-    return rows.numbers(role)
+    return rows.numbers(role) if rows.find(role) else np.full(count, np.nan)

@@ -33,7 +33,7 @@ _ROLES = {
     "concentration": Role(("concentration", "conc", "dose"), "mg/L", 0),
     "atu": Role(("atu",)),
     "r_o2": Role(("r_o2", "our", "rate", "respiration_rate"), "mg/L/h", -20, 2000),
-    "do": Role(("do",), "mg/L", -0.5, 70),
+    "do": Role(("do",), "mg/L", -0.5, 70, substance="O2"),
     "temperature": TEMPERATURE,
     "ph": PH,
 }

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import get_args
 
 import numpy as np
@@ -23,12 +24,13 @@ from respd.assays.standard.oecd301f.thod import Thod, thod_of
 from respd.base.errors import InputError, suggest
 from respd.base.validation import validate
 from respd.files.sheet import Role, Sheet
+from respd.files.wide import bottle_columns
 from respd.numerics.noise import running_median
 from respd.report.standard.oecd301f import degradation_figures
 
 _ROLES = UPTAKE_ROLES | {
     "bottle": FLASK,
-    "bod": Role(("bod", "uptake"), "mg/L"),
+    "bod": Role(("bod", "uptake"), "mg/L", substance="O2"),
     "role": ROLE,
     "substance": Role(("substance",), "mg/L", 0, 1e5),
     "formula": Role(("formula",)),
@@ -53,7 +55,7 @@ def _evaluate(request: Request) -> Analysis:
     logs = [sheet for sheet in sheets if not sheet.find("role") or _has_readings(sheet)]
     if not logs:
         raise InputError(f"{set_ups[0].source} is the set-up: give the table of readings too")
-    readings = split_bottles(logs, (), bottle_rows)
+    readings = split_bottles(logs, (), partial(_logged_rows, set_up))
     for name in request.texts("exclude"):
         if not [table.pop(name) for table in (set_up, readings) if name in table]:
             raise InputError(f"--exclude {name}: there is no such flask")
@@ -78,6 +80,19 @@ def _evaluate(request: Request) -> Analysis:
 
 def _has_readings(sheet: Sheet) -> bool:
     return any(map(sheet.find, ("bod", "pressure", "do")))
+
+
+def _logged_rows(set_up: Mapping[str, Sheet], sheet: Sheet) -> dict[str, Sheet]:
+    """Return each flask's readings, and refuse columns of flasks that do not say what they hold."""
+    found = bottle_rows(sheet)
+    if not any(map(_has_readings, found.values())):
+        shared = [*filter(None, [sheet.find("temperature")])]
+        if any(column.name in set_up for column in bottle_columns(sheet, shared)):
+            raise InputError(
+                f"{sheet.source}: has a column for each flask; say what they hold, with "
+                "--unit bod=mg/L for the oxygen used, or --unit pressure=hPa"
+            )
+    return found
 
 
 def _flask(name: str, rows: Sheet) -> Flask:

@@ -15,10 +15,10 @@ from respd.files.wide import bottle_columns, one_sheet_each
 UPTAKE_ROLES = {
     "bottle": BOTTLE,
     "group": GROUP,
-    "bod": Role(("bod",), "mg/L"),
+    "bod": Role(("bod",), "mg/L", substance="O2"),
     "pressure": PRESSURE,
-    "do": Role(("do",), "mg/L", -0.5, 70),
-    "do_start": Role(("do_start",), "mg/L", 0, 70),
+    "do": Role(("do",), "mg/L", -0.5, 70, substance="O2"),
+    "do_start": Role(("do_start",), "mg/L", 0, 70, substance="O2"),
     "temperature": TEMPERATURE,
     "volume": Role(("volume",), "L", 1e-4, must_state_unit=True),
     "headspace": Role(("headspace",), "L", 1e-4, must_state_unit=True),

@@ -280,3 +280,14 @@ def test_the_limits_cover_the_true_ec50_in_200_tests():
     coverage, _, errors = score(DESIGNS["ordinary"], range(200))
     assert 0.90 <= coverage <= 0.99
     assert abs(np.median(errors)) < 0.01
+
+
+def test_doses_convert_by_mass_but_not_from_moles(respd, tmp_path):
+    def run(unit):
+        header = HEADER.replace("concentration_mg_l", f"concentration ({unit})")
+        lines = [f"v{n}," + ",".join(map(str, row)) for n, row in enumerate(controls() + dosed())]
+        table = write(tmp_path / "t.csv", "\n".join([header, *lines]))
+        return respd("assay", "oecd209", table, "--set=mlss_g_l=1.5", "--json")
+
+    assert run("g/L").records()[0]["ec50_mg_l"] == pytest.approx(100_000, rel=0.02)
+    assert "not in moles" in refusal(run("mmol/L"))

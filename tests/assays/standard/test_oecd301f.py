@@ -212,3 +212,15 @@ def test_pressures_with_the_volumes_in_the_set_up_and_a_leaking_head(respd, tmp_
 )
 def test_a_faulty_set_up_is_refused_with_its_cause(run, rows, message):
     assert message in refusal(run(rows=rows))
+
+
+def test_a_table_with_a_column_for_each_flask_must_say_what_it_holds(respd, tmp_path):
+    curve = enumerate(through(PASSING))
+    rows = (f"{day};{pct + day:.2f};{day}".replace(".", ",") for day, pct in curve)
+    files = [
+        write(tmp_path / "readings.csv", "\n".join(["Day;Test 1;Blank 1", *rows])),
+        write(tmp_path / "setup.csv", f"{HEADER}\nTest 1,test,50,,2,,,\nBlank 1,blank,0,,,,,"),
+    ]
+    assert "--unit bod=mg/L" in refusal(respd("assay", "oecd301f", *files))
+    test = by("role", respd("assay", "oecd301f", *files, "--unit=bod=mg/L", "--json"))["test"]
+    assert test["degradation_pct"] == pytest.approx(80)
