@@ -2,10 +2,12 @@
 
 It needs the extra `bench`. Half a litre of sewage is added to 1.5 L of sludge at rest, with
 nitrification inhibited. The sludge is BSM1's, or one with other kinetics drawn for each seed.
+The assay is also tried at the corners of the range, and on sparse and noisy rates.
 """
 
 import tempfile
 from importlib.util import find_spec
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +22,7 @@ MU_H, K_S, B_H, K_H, K_X = 0, 1, 4, 11, 12
 VOLUME_L, DOSE_L, DO_MG_L = 1.5, 0.5, 6.0
 STEP_S, BEFORE_S, AFTER_S, NOISE_MG_L_H = 30.0, 3600.0, 21600.0, 0.2
 TARGET, LEAST_S_B_TARGET_MG_L = 0.08, 4.0
+ROUGH_STEP_S, ROUGH_NOISE_MG_L_H = 120.0, 0.5
 
 
 def draw(seed, is_bsm1):
@@ -32,6 +35,13 @@ def draw(seed, is_bsm1):
         parameters[[MU_H, K_S, K_H, K_X]] = rng.uniform((3, 3, 2, 0.05), (6, 20, 4, 0.15))
     # With nitrate, ASM1 denitrifies 2.6 % of the substrate even at this DO, unseen by oxygen.
     return *sewage, rng.uniform(1500, 3000), 10.0 * (seed % 2), parameters
+
+
+def corners():
+    """BSM1's sludge, thin and thick, with and without nitrate, on the extremes of the sewage."""
+    parameters = draw(0, True)[-1]
+    extremes = product((30, 200), (100, 400), (1500, 3000), (0, 10))
+    return [(*case, parameters) for case in extremes]
 
 
 def respirogram(s_s, x_s, biomass, nitrate_mg_l, parameters, seed):
@@ -65,7 +75,15 @@ def respirogram(s_s, x_s, biomass, nitrate_mg_l, parameters, seed):
     return {"time_s": time_s, "r_o2_mg_l_h": rates + noise, "dose_l": DOSE_L * (time_s == BEFORE_S)}
 
 
-def by_areas(columns):
+def roughened(columns, seed):
+    """The same test, logged less often and with more noise."""
+    rough = {name: values[:: round(ROUGH_STEP_S / STEP_S)] for name, values in columns.items()}
+    more_noise = (ROUGH_NOISE_MG_L_H**2 - NOISE_MG_L_H**2) ** 0.5
+    rates = np.random.default_rng([seed, 1]).normal(rough["r_o2_mg_l_h"], more_noise)
+    return rough | {"r_o2_mg_l_h": rates}
+
+
+def by_assay(columns):
     settings = {"volume_l": VOLUME_L, "nitrification_inhibited": True}
     (found,) = api.assay("fractions", columns, settings=settings, dose=["sample"])
     return found["s_b_mg_l"], found["xc_b_mg_l"], found["quality"]
@@ -94,29 +112,43 @@ def bsm1_runs_on_an_exported_influent():
     return bool(np.isfinite(plant.ys_eff).all() and (plant.y_in[:, S_S] == 69.5).all())
 
 
+def score(results, truth):
+    """The cells of one row, and whether each result is within the target and is `good`."""
+    found = np.array([result[:2] for result in results], dtype=float)
+    allowed = np.maximum(TARGET * truth, (LEAST_S_B_TARGET_MG_L, 0))
+    is_within = (abs(found - truth) <= allowed).all(axis=1)
+    is_good = np.array([result[2] == "good" for result in results])
+    errors = 100 * (found / truth - 1)
+    figures = [*np.sqrt(np.nanmean(errors**2, axis=0)), *np.nanmax(abs(errors), axis=0)]
+    counts = (f"{is_within.sum()} of {len(found)}", is_good.sum(), (is_good & ~is_within).sum())
+    return [*(f"{x:.1f}" for x in figures), *map(str, counts)], is_within, is_good
+
+
 def report(seeds):
     if find_spec("bsm2_python") is None:
         print("ASM1 is skipped: install the extra `bench`")
         return True
     rows, all_met = [], True
-    for sludge, is_bsm1 in (("BSM1", True), ("other kinetics", False)):
-        drawn = [draw(seed, is_bsm1) for seed in seeds]
-        tests = [respirogram(*case, seed) for case, seed in zip(drawn, seeds, strict=True)]
-        truth = np.array([case[:2] for case in drawn])
-        allowed = np.maximum(TARGET * truth, (LEAST_S_B_TARGET_MG_L, 0))
-        for name, method in (("assay fractions", by_areas), ("fit --model asm1", by_fit)):
-            results = [method(test) for test in tests]
-            found = np.array([result[:2] for result in results], dtype=float)
-            is_good = np.array([result[2] == "good" for result in results])
-            is_within = (abs(found - truth) <= allowed).all(axis=1)
-            all_met &= bool(is_within.all())
-            errors = 100 * (found / truth - 1)
-            figures = [*np.sqrt(np.nanmean(errors**2, axis=0)), *np.nanmax(abs(errors), axis=0)]
-            counts = (is_within.sum(), is_good.sum(), (is_good & ~is_within).sum())
-            rows.append([sludge, name, *(f"{x:.1f}" for x in figures), *map(str, counts)])
+    sludges = {
+        "BSM1": [draw(seed, True) for seed in seeds],
+        "BSM1, corners": corners(),
+        "other kinetics": [draw(seed, False) for seed in seeds],
+    }
+    for sludge, cases in sludges.items():
+        tests = [respirogram(*case, seed) for seed, case in enumerate(cases, seeds[0])]
+        trials = {"assay fractions": [by_assay(test) for test in tests]}
+        if sludge != "BSM1, corners":
+            trials["fit --model asm1"] = [by_fit(test) for test in tests]
+            rough = map(roughened, tests, seeds)
+            trials["assay, rough rates"] = [by_assay(test) for test in rough]
+        for name, results in trials.items():
+            cells, is_within, is_good = score(results, np.array([case[:2] for case in cases]))
+            # Rough rates may miss the target, but must then not be called good.
+            all_met &= bool((is_within | ~is_good).all() if "rough" in name else is_within.all())
+            rows.append([sludge, name, *cells])
     headings = ["Sludge", "Method", "S_B RMS", "X_S RMS", "S_B worst", "X_S worst"]
     headings += ["Within target", "Good", "Good, off"]
-    print_table(f"ASM1 sewage, {len(seeds)} tests, errors in %", headings, rows)
+    print_table("ASM1 sewage, errors in %", headings, rows)
     runs = bsm1_runs_on_an_exported_influent()
     print(f"BSM1 runs on an exported influent: {'yes' if runs else 'NO'}")
     return all_met and runs
