@@ -25,8 +25,8 @@ Values = dict[str, Uncertain | float | None]
 # The limits below are our own, and are exercised by the benchmark `fractions`. Additions this close
 # together act as one.
 _TOGETHER_S = 60.0
-# The baseline is the mean over this time.
-_REST_S = 600.0
+# The baseline is the mean over the first of these times. The second is for areas of many hours.
+_REST_S, _LONG_REST_S = 600.0, 1800.0
 # Smoothing lets a dose show in the rates this long before it, so those are no part of the baseline.
 _FORESHADOW_S = 20.0
 # The relative uncertainty of an endogenous rate that is given as a setting.
@@ -120,6 +120,8 @@ class Response:
     inherited: Sequence[str]
     # The lowest baseline of the doses of the last few hours, scaled to the present dilution.
     earlier_rest: Uncertain | None
+    # Like `before`, but up to half an hour long.
+    long_before: RateSeries
 
     @classmethod
     def to(cls, addition: Addition, experiment: Experiment, series: RateSeries) -> "Response":
@@ -134,20 +136,23 @@ class Response:
         else:
             kept_share = math.prod(1 - (share_of_vessel(a) or 0.0) for a in together)
         first_s = together[0].time_s
-        since_s = max([first_s - max(_REST_S, 3 * series.step_s), *(a.time_s for a in earlier)])
         # A rate is a mean over as long as a step, so the nearest one may span the addition.
         margin_s = max(_FORESHADOW_S, series.step_s / 2)
-        before = series.between(since_s, first_s - margin_s)
-        if earlier:
-            # The earlier addition needs time to act.
-            before = before.last(max((first_s - earlier[-1].time_s) / 2, 0.0))
+
+        def rest(span_s: float) -> RateSeries:
+            since_s = max([first_s - max(span_s, 3 * series.step_s), *(a.time_s for a in earlier)])
+            rates = series.between(since_s, first_s - margin_s)
+            # An earlier addition needs time to act.
+            return rates.last(max((first_s - earlier[-1].time_s) / 2, 0.0)) if earlier else rates
+
+        before, long_before = rest(_REST_S), rest(_LONG_REST_S)
         after = series.between(
             time_s + series.step_s / 2, min(later_s, default=math.inf) - margin_s
         )
         flags = [flag for a in together for flag in a.flags]
         recent = [other for other in earlier if other.time_s > time_s - _RECENT_S]
         lowest = _lowest_rest(series, recent, share, margin_s)
-        return cls(addition, before, after, kept_share, share, flags, lowest)
+        return cls(addition, before, after, kept_share, share, flags, lowest, long_before)
 
     def rates_in_peak(self, base: Uncertain) -> float:
         """Count the rates in the upper half of the response, to tell if its peak was seen.

@@ -65,6 +65,11 @@ def test_a_peak_that_cannot_be_seen_is_not_good_and_its_uncertainty_covers_the_t
     assert abs(found["xc_b_mg_l"] - 300) < 3 * found["xc_b_sd"]
 
 
+def test_a_fast_hydrolysis_that_ends_with_the_peak_is_not_taken_for_ready_cod():
+    found = fractions_of(respirogram(80, 130, k_s=18, k_x=0.015, step_s=180))
+    assert abs(found["s_b_mg_l"] - 80) < 3 * found["s_b_sd"]
+
+
 def test_a_curve_that_the_model_cannot_follow_is_split_by_its_areas():
     """A late hump of 3 mg/L of oxygen is 3 × 4 / 0.33 = 36 mg/L more slow COD in the sample."""
     columns = respirogram(100, 200)

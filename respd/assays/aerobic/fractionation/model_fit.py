@@ -21,7 +21,6 @@ from respd.assays.aerobic.fractionation.model_problem import (
 )
 from respd.assays.aerobic.fractionation.sludge_model import UnsolvableError
 from respd.assays.aerobic.rate_series import RateSeries
-from respd.base.samples import Floats
 from respd.numerics.least_squares import Minimum, unit_covariance
 from respd.numerics.shapes import mixture
 from respd.numerics.uncertain import Uncertain
@@ -58,7 +57,7 @@ def fit_sludge_model(
     """Fit the rates after a dose at `start_s`. Return None if they are too few or no fit is found.
 
     `level` is the endogenous rate once the dose has diluted the sludge to `kept_share`, and
-    `ready_share` is a first guess at the ready substrate's share of the oxygen.
+    `ready_share` is the share of the oxygen that seems to lie in the first peak.
     """
     bins = Bins.of(rates, start_s)
     if len(bins.hours) < _LEAST_BINS:
@@ -77,7 +76,7 @@ def fit_sludge_model(
         start[SLOW] -= start[SECOND_SLOW]
         fits.append((richer, richer.solve(start)))
 
-        ready, slow = _averaged(fits)
+        ready, slow = _averaged(fits, has_no_tail=ready_share > 1 - _LEAST_TAIL)
         problem, best = _best(fits)
         peak_s, _, to_come = _landmarks(problem, best)
     except UnsolvableError:
@@ -89,15 +88,23 @@ def _best(fits: Sequence[tuple[Problem, Minimum]]) -> tuple[Problem, Minimum]:
     return min(fits, key=lambda pair: pair[1].rss)
 
 
-def _averaged(fits: Sequence[tuple[Problem, Minimum]]) -> list[Uncertain]:
-    """Return the ready and the slow oxygen, averaged over the fits by their evidence."""
+def _averaged(fits: Sequence[tuple[Problem, Minimum]], has_no_tail: bool) -> list[Uncertain]:
+    """Return the ready and the slow oxygen, averaged over the fits by their evidence.
+
+    If the rates show no tail, a slow substrate that is gone within a short peak counts as ready.
+    Otherwise even acetate could be read as a slow substrate with a very fast hydrolysis.
+    """
     scaled = _best(fits)[1].residuals[:-COUNT]
     # Misses that last for several bins count as fewer independent ones.
     correlation = np.clip(scaled[1:] @ scaled[:-1] / (scaled @ scaled), 0, _MOST_CORRELATION)
     inflation = (1 + correlation) / (1 - correlation)
     values, covariances, log_evidence = [], [], []
     for problem, fit in fits:
-        fractions, covariance = _fractions(problem, fit), unit_covariance(fit.jacobian)
+        # The parameters' weights in the ready fraction, and in the slow one.
+        fractions = np.zeros((2, COUNT))
+        fractions[0, READY] = fractions[1, SECOND_SLOW] = 1
+        fractions[0 if has_no_tail and _is_gone_with_peak(problem, fit) else 1, SLOW] = 1
+        covariance = unit_covariance(fit.jacobian)
         narrowing = np.linalg.slogdet(covariance)[1] / 2 - np.log(problem.prior_sd).sum()
         values.append(fractions @ fit.parameters)
         covariances.append(inflation * fractions @ covariance @ fractions.T)
@@ -106,17 +113,9 @@ def _averaged(fits: Sequence[tuple[Problem, Minimum]]) -> list[Uncertain]:
     return mixture(weights / weights.sum(), np.array(values), np.array(covariances))
 
 
-def _fractions(problem: Problem, fit: Minimum) -> Floats:
-    """Return the parameters' weights in the ready fraction, and in the slow one.
-
-    A slow substrate that is used up within a short peak leaves no tail, and counts as ready.
-    Otherwise even acetate could be read as a slow substrate with a very fast hydrolysis.
-    """
+def _is_gone_with_peak(problem: Problem, fit: Minimum) -> bool:
     peak_s, after_peak_mg_l, _ = _landmarks(problem, fit)
-    is_ready = peak_s < LONG_PEAK_S and after_peak_mg_l < _LEAST_TAIL * fit.parameters[SLOW]
-    weights = np.zeros((2, COUNT))
-    weights[0, READY] = weights[0 if is_ready else 1, SLOW] = weights[1, SECOND_SLOW] = 1
-    return weights
+    return bool(peak_s < LONG_PEAK_S and after_peak_mg_l < _LEAST_TAIL * fit.parameters[SLOW])
 
 
 def _landmarks(problem: Problem, fit: Minimum) -> tuple[float, float, float]:

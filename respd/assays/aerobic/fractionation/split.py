@@ -8,6 +8,7 @@ import math
 
 from respd.assays.aerobic.fractionation.hydrolysis_tail import OxygenSplit
 from respd.assays.aerobic.fractionation.model_fit import fit_sludge_model
+from respd.assays.aerobic.rate_series import RateSeries
 from respd.assays.aerobic.response import Response
 from respd.numerics.uncertain import Uncertain, measured
 
@@ -71,8 +72,16 @@ def _rest_level(dose: Response, base: Uncertain | None) -> Uncertain:
     if base is None:
         last = dose.after.last(dose.after.span_s / 10).level()
         return last.widened(last.value / 2)
-    means = dose.before.binned()[1]
     # A doubtful baseline has had its uncertainty widened, and no mean can narrow that.
-    if len(means) < 2 or base.sd > 2 * dose.before.level().sd:
+    if len(dose.before) < 2 or base.sd > 2 * dose.before.level().sd:
         return base
-    return measured(base.value, max(base.sd, float(means.std(ddof=1))) / math.sqrt(len(means)))
+    recent, longer = (_mean(rates) * dose.kept_share for rates in (dose.before, dose.long_before))
+    # The longer mean is the more precise, unless the sludge was still coming to rest.
+    is_same = abs(longer.value - recent.value) < 2 * recent.sd
+    return longer if is_same and longer.sd < recent.sd else recent
+
+
+def _mean(rates: RateSeries) -> Uncertain:
+    """Return the mean of the rates with its standard error."""
+    _, means, sds = rates.binned()
+    return measured(means.mean(), max(sds.mean(), means.std()) / math.sqrt(len(means)))
