@@ -7,6 +7,7 @@ import pytest
 
 from respd.daemon.dosing.dosing import Dose
 from respd.store.database import Database
+from respd_drivers.base import RefusedError
 from respd_simulators.instruments.new_era_ne1000 import Phase
 from tests.support.configs import MINIMAL, config_from
 from tests.support.node import Bench, stored_samples
@@ -331,6 +332,23 @@ def test_one_lost_reply_after_a_dose_does_not_cost_its_volume(tmp_path, kind, re
             bench.pump.answer = lose_one
             assert (await bench.result())["volume_ml"] == 5
             assert bench.pump.answer == answer
+
+    run_virtual(scenario())
+
+
+@pytest.mark.parametrize("step", ["arm", "fire"])
+def test_a_dose_that_the_pump_refuses_is_known_not_to_have_come(tmp_path, monkeypatch, step):
+    async def refuse(*_):
+        raise RefusedError("the syringe is empty")
+
+    async def scenario():
+        async with DosingBench("syringe", tmp_path).running() as bench:
+            monkeypatch.setattr(bench.node._hardware.dispenser("p.run"), step, refuse)
+            await bench.dose(5)
+            result = await bench.result()
+        assert (result["outcome"], result["volume_ml"]) == ("not_delivered", 0)
+        assert result["message"] == "the syringe is empty"
+        assert not any("dose_l" in sample for sample in stored_samples(bench.config, "r1"))
 
     run_virtual(scenario())
 

@@ -6,13 +6,14 @@ import pytest
 
 from respd.base.records import PendingRecord
 from respd.daemon.dosing.dosing import Dose
+from respd.store.database import FILE_NAME
 from tests.support.configs import MINIMAL, config_from
 from tests.support.node import Bench, stored_samples
 from tests.support.virtual_time import run_virtual
 
 # The vessel starts with 2 L. Every pump moves 1 mL a second.
 PUMPS = """
-vessels.r1 = { min_l = 1.0, max_l = 3.0 }
+vessels.r1 = { min_l = 1.0, max_l = 3.2 }
 buses.second = { protocol = "modbus-rtu", path = "unused" }
 devices.board = { bus = "second", driver = "waveshare-relay", address = 1 }
 devices.coils.bus = "second"
@@ -179,18 +180,20 @@ def test_a_plain_pump_may_stop_late_by_a_fiftieth_of_its_time(tmp_path, late_s, 
     with_vessel(tmp_path, scenario)
 
 
-@pytest.mark.parametrize(("pump", "sign"), [("feed", 1), ("drain", -1)])
-def test_the_time_for_which_a_relay_was_not_seen_is_in_doubt(tmp_path, pump, sign):
+@pytest.mark.parametrize(("pump", "gain"), [("feed", 1), ("drain", 1), ("feed", 2)])
+def test_the_time_for_which_a_relay_was_not_seen_is_in_doubt(tmp_path, pump, gain):
     async def scenario(bench):
-        faults = bench.rig.instruments["board"].faults
-        bench.begin(pump, 20)
+        faults, sign = bench.rig.instruments["board"].faults, 1 if pump == "feed" else -1
+        bench.station.dosing._gain = lambda pump: gain
+        bench.begin(pump, 20 * gain)
         await asyncio.sleep(12)
         faults.silent = True
         await asyncio.sleep(7.9)
         faults.silent = False
         result = await bench.result()
         assert (result["outcome"], result["flags"]) == ("delivered", ["dose_unverified"])
-        assert sorted(sign * ml for ml in bench.level()) == pytest.approx([12, 20, 20], abs=0.4)
+        seconds = sorted(sign * ml / gain for ml in bench.level())
+        assert seconds == pytest.approx([12, 20, 20], abs=0.4)
 
     with_vessel(tmp_path, scenario)
 
@@ -209,6 +212,30 @@ def test_an_uncommanded_pump_counts_from_when_it_was_last_seen_off(tmp_path, pum
     with_vessel(tmp_path, scenario)
 
 
+def test_a_runaway_counts_from_its_first_notice(tmp_path):
+    async def scenario(bench):
+        vessel, now_s = bench.station.vessel, bench.station._clock.now()
+        vessel.mark_runaway("feed", 0.001, now_s - 50)
+        vessel.mark_runaway("feed", 0.001, now_s - 10)
+        vessel.end_runaway("feed", now_s)
+        assert bench.level() == pytest.approx([0, 0, 50])
+
+    with_vessel(tmp_path, scenario)
+
+
+def test_a_lost_database_leaves_the_volume_unknown_also_after_the_next_restart(tmp_path):
+    async def scenario():
+        bench = PumpedVessel(tmp_path)
+        async with bench.running():
+            await asyncio.sleep(5)
+        (bench.config.data_dir / FILE_NAME).write_bytes(b"garbage" * 999)
+        for _ in range(2):
+            async with bench.running():
+                assert bench.level() == pytest.approx([-1000, 0, 1200])
+
+    run_virtual(scenario())
+
+
 def test_a_new_run_allows_for_a_refill_unless_the_volume_was_stated(tmp_path):
     async def scenario(bench):
         await bench.dose("feed", 30)
@@ -217,8 +244,8 @@ def test_a_new_run_allows_for_a_refill_unless_the_volume_was_stated(tmp_path):
         assert bench.level() == pytest.approx([0, 0, 30], abs=0.1)
         assert bench.station.vessel.additions() == []
         await bench.command("r1", "stop")
-        assert (await bench.command("r1", "set_volume", volume_l=4.6))["error"] == "invalid"
-        assert (await bench.command("r1", "set_volume", volume_l=4.4, biomass_share=0.5))["ok"]
+        assert (await bench.command("r1", "set_volume", volume_l=4.85))["error"] == "invalid"
+        assert (await bench.command("r1", "set_volume", volume_l=4.75, biomass_share=0.5))["ok"]
         await bench.command("r1", "set_volume", volume_l=2.1)
         await bench.command("r1", "start")
         assert bench.level() == pytest.approx([100] * 3)
@@ -263,7 +290,7 @@ def test_a_respirogram_is_flagged_after_a_decantation_or_on_a_doubtful_volume(tm
         assert await flags_of_the_next() == []
         vessel.widen(0.03)
         assert await flags_of_the_next() == ["volume_uncertain"]
-        assert "look, and send set_volume" in vessel.refusal(1)
+        assert "look, and send set_volume" in vessel.refusal(1.2)
 
     with_vessel(tmp_path, scenario)
 
@@ -278,6 +305,7 @@ def test_the_strength_of_a_sample_is_corrected_to_the_volume_that_came(tmp_path)
         # 10 mg/L in the vessel, as worked out for the 100 mL that were asked for.
         result = bench.bod_st(began_s, dose_l=0.1, volume_l=2.0, bod_st_sample_mg_l=210.0)
         assert result["dose_l"] == pytest.approx(0.04, rel=0.002)
+        assert bench.bod_st(began_s, dose_l=0.1, volume_l=None)["flags"] == ["dose_partial"]
         assert result["bod_st_sample_mg_l"] == pytest.approx(10 * 2.04 / 0.04, rel=0.002)
 
     with_vessel(tmp_path, scenario)
