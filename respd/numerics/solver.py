@@ -43,6 +43,8 @@ class Solution(NamedTuple):
     prior: Gaussian
     # How many parameters the data decided, rather than the prior.
     fitted: float
+    # The chi-square of the residuals and of the distance from the prior, together.
+    cost: float
 
 
 def solve(
@@ -77,7 +79,7 @@ def solve(
             damping = max(10 * damping, _LEAST_DAMPING)
     information = jacobian.T @ jacobian
     fitted = float(np.trace(np.linalg.solve(information + precision, information)))
-    return Solution(parameters, error, jacobian, prior, fitted)
+    return Solution(parameters, error, jacobian, prior, fitted, cost)
 
 
 def _bounded_step(curvature: Floats, descent: Floats, least: Floats) -> Floats:

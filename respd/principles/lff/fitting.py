@@ -101,9 +101,7 @@ def _search(
 
         solution = solve(residuals, prior, parameters, LOWEST)
         parameters = solution.parameters
-    moved = parameters - prior.mean
-    chi_square = solution.residuals @ solution.residuals + moved @ np.linalg.solve(prior.cov, moved)
-    return float(chi_square - 2 * np.log(white.diagonal()).sum()), solution
+    return float(solution.cost - 2 * np.log(white.diagonal()).sum()), solution
 
 
 def jump(stretch: Stretch, belief: Gaussian, reference_air: float) -> Jump | None:

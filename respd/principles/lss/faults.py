@@ -24,8 +24,8 @@ PRIOR_SD = np.array([30.0, 0.2, 0.05, 0.25])
 _CHANCE = np.array([0.2, 0.2, 0.25, 0.1])
 # Where the switch times are fitted too, their errors pass for these faults, so it takes more.
 _UNLOGGED_ODDS = np.array([0.3, 0.03, 0.03, 0.1])
-# Each of them is positive on nearly every rig that has it.
-_CHANCE_NEGATIVE = np.array([1e-6, 0.02, 0.02, 0.03])
+# Each of them is positive on nearly every rig that has it, and damping and cover must be.
+_CHANCE_NEGATIVE = np.array([1e-6, 0.02, 1e-4, 0.03])
 
 # A row for each combination, from no fault to all of them.
 _PRESENT = np.array(list(product((False, True), repeat=len(_CHANCE))))

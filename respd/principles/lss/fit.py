@@ -196,7 +196,7 @@ def _solve_in_rounds(
         # Far from the solution, faults can lead the fit into a valley where they mimic the lags.
         faultless = faults.assuming(rivals.pick(chosen), ~present)
         start = solve(data.residuals, faultless, start, lower, _FIRST_ROUND_SLACK).parameters
-    solution = solve(data.residuals, rivals.pick(chosen), start, lower, _FIRST_ROUND_SLACK)
+    solution = _rough_solution(data, rivals.pick(chosen), start, lower)
     if data.decline_misfit(solution.residuals) > _BROKEN_MISFIT:
         # A rate that breaks must get its chance before its misfit is taken for noise.
         solution = solve(data.residuals, rivals.pick(-1), start, lower, _FIRST_ROUND_SLACK)
@@ -231,6 +231,20 @@ def _solve_in_rounds(
     return _Solved(
         solution, data, liquids, readings, errors, kept, level, weights, free, weighed, evidence
     )
+
+
+def _rough_solution(data: Binned, prior: Gaussian, start: Floats, lower: Floats) -> Solution:
+    """Return the first round's fit.
+
+    The lags of the probe and of the bubbles fit nearly as well when they are exchanged, so if the
+    bubbles come out the slower, both ways are tried.
+    """
+    found = [solve(data.residuals, prior, start, lower, _FIRST_ROUND_SLACK)]
+    exchanged, lags = found[0].parameters.copy(), [model.PROBE_TAU, model.BUBBLE_TAU]
+    if exchanged[model.BUBBLE_TAU] > exchanged[model.PROBE_TAU]:
+        exchanged[lags] = exchanged[lags[::-1]]
+        found.append(solve(data.residuals, prior, exchanged, lower, _FIRST_ROUND_SLACK))
+    return min(found, key=lambda solution: solution.cost)
 
 
 def _averaged(

@@ -157,7 +157,8 @@ def priors(window: Window, clean: Floats, known: Knowledge | None, refill: bool)
         start[model.CARRIED] = faults.weigh(rigs[0], not window.timing_sd_s).average.mean
     if known is None and window.on_s is not None:
         # From lags as long as the rise itself, the fit can end in the wrong valley.
-        start[[PROBE_TAU, BUBBLE_TAU]] *= min(1.0, (window.end_s - window.on_s) / _SHORT_RISE_S)
+        rise_s = max(window.end_s - window.on_s, window.decline[0] - window.start_s)
+        start[[PROBE_TAU, BUBBLE_TAU]] *= min(1.0, rise_s / _SHORT_RISE_S)
     return Priors(stack, odds, len(odds) - len(_SHAPES) + _DRIFTING, start)
 
 

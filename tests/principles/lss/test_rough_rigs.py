@@ -70,6 +70,14 @@ def test_the_first_cycles_do_not_hold_kla_at_a_wrong_value():
     assert run.rates[-1]["kla_per_h"] == pytest.approx(58, rel=0.07)
 
 
+def test_a_rise_of_a_second_does_not_make_the_lags_change_places():
+    """At a low rate, a decline can run out of time while DO is still above the upper limit."""
+    rig = OrdinaryRig(r_o2_mg_l_h=1.0, kla_per_h=58.0, probe=ProbeSpec(tau_s=18.0), cycles=2)
+    rates = [report.fields for report in estimate(rig, record(rig, 0)[0])]
+    assert rates[0]["rise_s"] == 1
+    assert rates[-1]["probe_tau_s"] == pytest.approx(18, rel=0.2)
+
+
 @pytest.mark.parametrize(("beta", "error"), [(1.0, 0.02), (1.15, 0.04)])
 def test_the_solubility_steadies_a_rough_s_star_but_does_not_hide_an_odd_one(beta, error):
     """A diffuser some 5 m deep would raise S* by the larger factor."""
