@@ -278,7 +278,9 @@ class ProbeCheck:
         elif self._judge_standstill(test, now):
             return
         elif now.elapsed_s >= self._rig.longest_off_s:
-            self._give_up(now, HOUR_S * self._clear_mg_l / now.elapsed_s)
+            self._give_up(
+                now, HOUR_S * self._clear_mg_l / now.elapsed_s if self.expectation else None
+            )
 
     def _judge_standstill(self, test: _Test, now: Moment) -> bool:
         """Act on DO that has stalled or stopped with the air off. Return False to wait longer."""

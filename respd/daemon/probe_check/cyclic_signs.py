@@ -5,6 +5,7 @@ All limits here are our own, and were tuned on the simulator's ordinary and roug
 
 import math
 from collections import deque
+from typing import NamedTuple
 
 from respd.base.records import Record
 from respd.daemon.probe_check.expectation import PACE_S, UNKNOWN_LAG_S, Expectation, Rig
@@ -18,17 +19,25 @@ _STILL_S, _FIRST_STILL_S = 45.0, 120.0
 _ROUTINE_S = 600.0
 
 
+class _Estimate(NamedTuple):
+    """The estimator's latest sure rate: its time, and the limits within which it lies."""
+
+    time_s: float = -math.inf
+    least_mg_l_h: float = 0.0
+    most_mg_l_h: float = 0.0
+
+
 class CyclicSigns(Signs):
     """Learns the usual cycle, and looks for a standstill and for a rise out of its range."""
 
     def __init__(self, rig: Rig, history: DoHistory, expectation: Expectation | None) -> None:
         super().__init__(rig, history, expectation)
-        self._cycles = 0
+        # How many cycles have ended, and the length of the last decline over that of its rise.
+        self._cycles, self._off_per_on = 0, 1.0
         self._falls_mg_l_h: deque[float] = deque(maxlen=20)
         self._latest_mg_l_h = 0.0
         self._rises_mg_l: deque[float] = deque(maxlen=5)
-        # The sure lower limit of the estimator's latest rate, and its time.
-        self._estimated_mg_l_h, self._estimated_s = 0.0, -math.inf
+        self._estimate = _Estimate()
         # When the last two finished declines began.
         self._declines_s: deque[float] = deque([-math.inf], maxlen=2)
         self.restart()
@@ -44,8 +53,11 @@ class CyclicSigns(Signs):
     def passed(self, now: Moment, began_s: float, fall_mg_l_h: float | None) -> None:
         """Note a passed test, and learn the usual cycle afresh from now on."""
         super().passed(now, began_s, fall_mg_l_h)
-        self._estimated_mg_l_h = self._latest_mg_l_h = 0.0
+        self._estimate, self._latest_mg_l_h = _Estimate(), 0.0
         self._declines_s.append(now.switched_s)
+        if self.expectation is None and fall_mg_l_h and self._cycles:
+            top_mg_l = self._history.drawdown(began_s).top.do_mg_l
+            self._expect(fall_mg_l_h, top_mg_l, UNKNOWN_LAG_S, began_s - MIXING_S)
 
     def doubts_rate(self, rate: Record, time_s: float) -> bool:
         """Doubt a rate whose cycle the probe hardly showed, or that collapsed without a fall."""
@@ -53,16 +65,19 @@ class CyclicSigns(Signs):
             return False
         history = self._history
         margin = 2 * (rate.get("r_o2_sd") or 0.0)
-        usual = self._estimated_mg_l_h
-        is_low = total + margin < (COLLAPSED * usual)
+        is_low = total + margin < COLLAPSED * self._estimate.least_mg_l_h
         if is_low and history.drawdown(self._declines_s[-1]).fall_mg_l < 5 * history.visible_mg_l:
-            # Cycles too short to be counted give wild rates, which say nothing of the probe.
-            self._has_low_rate = self._cycles > 0
+            # A slow probe gives wild rates in cycles too short to be counted, and while DO is
+            # making up for the last test.
+            self._has_low_rate = self._cycles > 0 and time_s - self.passed_s > _ROUTINE_S
             return True
         if time_s - history.frozen.began_s > max(3 * BIN_S, 1.5 * history.frozen.usual_s):
             return True
         if rate["quality"] != "bad" and total > 2 * margin:
-            self._estimated_mg_l_h, self._estimated_s = total - margin, time_s
+            self._estimate = _Estimate(time_s, total - margin, total + margin)
+            # The cycles may never show as much of the rate as the long decline of a test did.
+            if (old := self.expectation) and total - margin > 1.5 * old.fall_mg_l_h:
+                self._expect(total - margin, old.top_mg_l, old.lag_s, time_s - MIXING_S)
         # A slow probe shows a short decline only after it has ended, so the one before counts too.
         return history.drawdown(self._declines_s[0]).fall_mg_l < 1.9 * history.visible_mg_l
 
@@ -115,11 +130,10 @@ class CyclicSigns(Signs):
         # Until a cycle has shown a rate, a level that does not move may well be usual.
         if self.expectation and self._is_unusual(history.flat, now, _STILL_S):
             return "still"
-        if self.expectation is None and self.passed_s == -math.inf and self._cycles >= 5:
-            # No cycle has shown yet that DO falls with the air off.
-            return "routine"
-        flat_s = now.time_s - max(history.flat.began_s, self.passed_s)
-        return "routine" if flat_s > _ROUTINE_S and now.time_s > self._next_routine_s else None
+        # Cycles that are too short to show their rate leave it to a test to measure it.
+        lacks_rate = self.expectation is None and self._cycles >= 3
+        is_due = lacks_rate or now.time_s - max(history.flat.began_s, self.passed_s) > _ROUTINE_S
+        return "routine" if is_due and now.time_s > self._next_routine_s else None
 
     def _end_cycle(self, now: Moment) -> None:
         """Expect the next cycle to be like this one, if it showed a rate."""
@@ -133,28 +147,37 @@ class CyclicSigns(Signs):
             # The history's bins are too coarse to show such a cycle.
             return
         self._cycles += 1
+        self._off_per_on = off_s / on_s
         fall_mg_l, top = history.drawdown(began_s)
         # Under a heavy load DO falls with the air on too, and that fall is not the decline's.
         is_seen = fall_mg_l >= 3 * history.visible_mg_l and off_s >= 10
         is_seen = is_seen and history.climb(on_at_s) > fall_mg_l / 10
-        rate_mg_l_h = HOUR_S * fall_mg_l / off_s if is_seen else 0.0
-        # A slow probe shows only part of a short decline, and the estimator allows for that.
-        if self._estimated_s > began_s and history.frozen.began_s > began_s:
-            rate_mg_l_h = max(rate_mg_l_h, self._estimated_mg_l_h)
-        if not rate_mg_l_h:
-            return
-        rise_mg_l_h = rate_mg_l_h * off_s / on_s
-        transfer_mg_l = (rate_mg_l_h + rise_mg_l_h) * PACE_S / HOUR_S
+        # A slow probe shows only a small part of a short decline. The estimator allows for that.
+        is_whole = is_seen and (off_s > UNKNOWN_LAG_S or fall_mg_l > 0.5)
+        rate_mg_l_h = HOUR_S * fall_mg_l / off_s if is_whole else 0.0
+        if min(self._estimate.time_s, history.frozen.began_s) > began_s:
+            rate_mg_l_h = max(rate_mg_l_h, self._estimate.least_mg_l_h)
+        if rate_mg_l_h:
+            lag_s = max(top.time_s - began_s, 10.0) + 10.0 if is_seen else UNKNOWN_LAG_S
+            self._expect(rate_mg_l_h, top.do_mg_l, min(lag_s, 90.0), began_s)
+
+    def _expect(self, rate_mg_l_h: float, top_mg_l: float, lag_s: float, since_s: float) -> None:
         # A fault may have begun in this cycle, so a lower rate counts only from the next one on.
         usual_mg_l_h, self._latest_mg_l_h = max(rate_mg_l_h, self._latest_mg_l_h), rate_mg_l_h
         self._falls_mg_l_h.append(usual_mg_l_h)
-        self._rises_mg_l.append(max(transfer_mg_l, sum(history.steepest(began_s, PACE_S))))
-        lag_s = max(top.time_s - began_s, 10.0) + 10.0 if is_seen else UNKNOWN_LAG_S
+        # While it is on, the air makes up for a whole cycle's uptake and for any gain of DO.
+        history = self._history
+        points = history.since(since_s)
+        span_s = max(points[-1].time_s - points[0].time_s, BIN_S)
+        gain_mg_l_h = HOUR_S * max(0.0, points[-1].do_mg_l - points[0].do_mg_l) / span_s
+        most_mg_l_h = max(rate_mg_l_h, self._estimate.most_mg_l_h) + gain_mg_l_h
+        transfer_mg_l = most_mg_l_h * (1 + self._off_per_on) * PACE_S / HOUR_S
+        self._rises_mg_l.append(max(transfer_mg_l, sum(history.steepest(since_s, PACE_S))))
         self.expectation = Expectation(
             fall_mg_l_h=usual_mg_l_h,
             slowest_mg_l_h=min(self._falls_mg_l_h),
-            top_mg_l=top.do_mg_l,
+            top_mg_l=top_mg_l,
             fastest_rise_mg_l=max(self._rises_mg_l),
-            lag_s=min(lag_s, 90.0),
-            rise_mg_l_h=rise_mg_l_h,
+            lag_s=lag_s,
+            rise_mg_l_h=rate_mg_l_h * self._off_per_on,
         )

@@ -102,7 +102,8 @@ class ProbeBench(Bench):
 class CheckedLss:
     """An LSS rig with its cycle and the probe check, but no daemon. It is many times faster.
 
-    In place of an estimator, the check is told the true rate after each sound decline.
+    In place of an estimator, the check is told the true rate after each sound decline. An
+    estimator finds none where the probe shows too little, which `is_told_rate = False` stands for.
     """
 
     def __init__(self, rate_mg_l_h, settings, simulation):
@@ -118,6 +119,7 @@ class CheckedLss:
         self.time_s, self.tests, self._air, self.is_inverted = 0.0, 0, 1.0, False
         # When the first alarm came, which may have been before its cause was known.
         self.alarmed_s = None
+        self.is_told_rate = True
 
     def run(self, for_s):
         """Run until there is a verdict, or for that long. Return the verdict's cause, or None."""
@@ -132,7 +134,8 @@ class CheckedLss:
             if self.alarmed_s is None and (check.verdict or check.sees_no_uptake):
                 self.alarmed_s = self.time_s
             air = step.outputs["air"] if check.air_for_test is None else check.air_for_test
-            if air and not self._air and self.probe.is_sound and not self.is_inverted:
+            is_sound = self.probe.is_sound and not self.is_inverted
+            if air and not self._air and is_sound and self.is_told_rate:
                 rate = self.sludge.uptake_mg_l_h
                 record = {"r_o2_mg_l_h": rate, "r_o2_sd": rate / 10, "quality": "good"}
                 check.doubts_rate(record, self.time_s)

@@ -46,7 +46,7 @@ def feed(sludge, chance):
 def run_lss_check(seed, hours):
     chance, rate, poll_s, simulation = draw(seed)
     rig = CheckedLss(rate, {"poll_s": poll_s, **chance.choice(CYCLES)}, simulation)
-    rig.plant.longest_step_s = 2.0
+    rig.plant.longest_step_s, rig.is_told_rate = 2.0, seed % 2 == 0
     for _ in range(hours):
         feed(rig.sludge, chance)
         rig.run(HOUR_S)

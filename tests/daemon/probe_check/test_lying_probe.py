@@ -89,6 +89,23 @@ def test_a_routine_test_finds_a_probe_whose_swing_was_lost_in_its_rounding(flick
     assert rig.run(900) == "probe_failed"
 
 
+@pytest.mark.parametrize("fault", ["lift", "stick"])
+def test_a_probe_too_slow_for_its_cycles_is_tested_seldom_yet_found_in_time(tmp_path, fault):
+    async def scenario():
+        rate, settings, kla = ONE_MINUTE["fixed times"]
+        simulation = {"kla_per_h": kla, "probe": probe_of_kind("plant", 4), "seed": 4}
+        async with ProbeBench(
+            tmp_path, rate, {"poll_s": 2.0, **settings}, simulation
+        ).running() as rig:
+            await asyncio.sleep(1200)
+            assert rig.events().count("probe_check_started") <= 2
+            strike(rig, fault)
+            await rig.until(lambda: rig.alarms, WITHIN_S, 5)
+            assert rig.alarms == ["probe_failed"]
+
+    run_virtual(scenario())
+
+
 def test_a_rate_is_not_good_if_its_cycle_was_lost_in_the_rounding():
     rate, settings, kla = LOW_RATE
     good_rate = {"r_o2_mg_l_h": rate, "r_o2_sd": 2.0, "quality": "good"}
