@@ -1,6 +1,7 @@
 """Finds a DO probe that gives believable but false readings, by testing it against the air.
 
-`signs` notices when DO stops behaving as the last cycles predict. `check` then switches the air to
-see whether the probe answers, and gives the verdict. `supervisor` joins both to the daemon. The
+`history` keeps the readings, and `expectation` what the last cycles predict. `cyclic_signs` (LSS)
+and `steady_signs` (LFS) notice when the two disagree. `check` then switches the air to see whether
+the probe answers, and gives one of the `verdicts`. `supervisor` joins all this to the daemon. The
 method is our own; docs/methods/probe-check.md describes it.
 """

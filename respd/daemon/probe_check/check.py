@@ -42,7 +42,7 @@ _RECENT_S = 25.0
 _LEAST_S = 45.0
 # The least fall that noise is taken to hide.
 _HIDDEN_MG_L = 0.04
-# Above this share of saturation, it is no use to try the air.
+# Above this share of saturation, it is of no use to try the air.
 _SATURATED = 0.95
 # A sound probe may read as little as this share of the saturation that the settings give.
 _LOWEST_SATURATION = 0.88
@@ -255,6 +255,7 @@ class ProbeCheck:
         return -self._history.trend(from_s, from_s + _RECENT_S).fall_mg_l
 
     def _judge_air_off(self, test: _Test, now: Moment) -> None:
+        """Pass the test on a clear fall, or else act on a rise or a standstill."""
         history = self._history
         if self.verdict is None and test.answer is None:
             test.has_jumped |= self._signs.has_jumped(now)
@@ -383,6 +384,7 @@ class ProbeCheck:
         test.drift_mg_l_s = rise_mg_l / _RECENT_S if is_rising else 0.0
 
     def _judge_air_on(self, test: _Test, now: Moment) -> None:
+        """Note how DO answers to the air. A reading that has begun to rise gets twice the time."""
         history, expected = self._history, self.expectation
         needed_s = self._time_to_answer_s()
         is_answer_due = needed_s < math.inf

@@ -24,6 +24,8 @@ LOW_RATE = (60, {"rise_s": 30.0, "decline_s": 30.0}, 45.0)
 def strike(rig, fault):
     if fault == "poison":
         rig.sludge.resting_mg_l_h = 0.0
+    elif fault == "flicker":
+        rig.probe.stick(0.1)
     else:
         getattr(rig.probe, fault)()
 
@@ -52,7 +54,8 @@ def strike_lss(cycle, kind, fault, seed):
     strike(rig, fault)
     found = rig.run(1200)
     # Where a lifted probe and stopped sludge look alike, the message names both.
-    assert found == CAUSES[fault] or (found and "looks the same" in rig.check.verdict.message)
+    cause = CAUSES.get(fault, "probe_failed")
+    assert found == cause or (found and "looks the same" in rig.check.verdict.message)
     return rig, rig.alarmed_s - struck_s, rig.time_s - struck_s
 
 
@@ -291,7 +294,8 @@ def test_an_inverted_valve_is_named_and_held_so_that_air_flows(tmp_path, princip
 def test_the_time_to_the_alarm(kind):
     """Print the longest times for each cycle and fault. Every fault must be found and named."""
     for name, cycle in (ONE_MINUTE | {"fixed times, low rate": LOW_RATE}).items():
-        for fault in CAUSES:
+        # A rounded probe that is stuck may also flicker by its own coarse step.
+        for fault in [*CAUSES, "flicker"] if kind == "coarse" else CAUSES:
             _, alarms_s, verdicts_s = zip(
                 *(strike_lss(cycle, kind, fault, seed) for seed in range(16)), strict=True
             )
