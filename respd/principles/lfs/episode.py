@@ -7,6 +7,11 @@ from typing import Literal
 from respd.principles.lfs.history import Level
 from respd.principles.lfs.slow_tail import SlowTail
 
+# Judgement: at rest, the baseline is the mean DO over this time.
+BASELINE_S = 900.0
+# Judgement: entries this close together are one dose. A dose may also take this long to show in DO.
+ONE_DOSE_S = 60.0
+
 State = Literal["settling", "endogenous", "exogenous", "interruption"]
 Ending = Literal["steady", "moved", "dose", "air_off", "stalled", "too_long", "break"]
 
