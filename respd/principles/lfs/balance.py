@@ -44,6 +44,8 @@ _FARTHEST_S, _NEAR_S = 30.0, 10.0
 _LEAST_BINS_BEHIND = 12
 # With rows further apart than this, it matters where between two of them a dose began.
 _SPARSE_ROWS_S = 7.0
+# The step of DO as a dose mixes in is read from this much of the dip, unless it must be tiny.
+_MIXING_SEEN_S, _LEAST_STEP_MG_L = 180.0, 0.01
 
 
 class IssuedRate(NamedTuple):
@@ -214,6 +216,28 @@ class Balance:
         row_s = min(self.history.step_s, self.history.air.every_s)
         early_s = row_s if episode.dose_l is not None and row_s > _SPARSE_ROWS_S else 0.0
         return Onset(episode.start_s, episode.dose_l is not None, early_s, step, sd)
+
+    def mixing_step(self, dose: Dose, aeration: Aeration) -> tuple[float, float]:
+        """Return what a dose did to DO by mixing alone, and the uncertainty of that.
+
+        If the sample's DO is not set, the step is read from the start of the dip. It lies between
+        that of a sample with the vessel's DO, which is none, and that of an oxygen-free one.
+        """
+        episode, history, onset = dose.episode, self.history, self.onset(dose)
+        from_s = max(episode.run_s, episode.start_s - BEHIND_S)
+        bins = history.between(from_s, min(episode.end_s, episode.start_s + _MIXING_SEEN_S))
+        is_seen = bins.size > 4 and bins.time_s[1] < episode.start_s < bins.time_s[-2]
+        if (
+            onset.step_sd < _LEAST_STEP_MG_L
+            or not is_seen
+            or history.air.off(from_s, bins.time_s[-1])
+        ):
+            return onset.step_mg_l, onset.step_sd
+        # With the air on, a wrong saturation only adds a constant to the rate.
+        step, sd = self._smoother.mixing_step(bins, aeration, float(bins.do_mg_l[0]), onset)
+        step = min(max(step, -2 * onset.step_sd), 0.0)
+        # A sample that is pumped in slowly shows no step, so what was not seen stays uncertain.
+        return step, max(sd, onset.step_sd + step / 2)
 
     def rate(self, episode: Episode, time_s: float, until_s: float) -> dict[str, Any]:
         """Return the fields of a rate, from readings up to `until_s`. kLa must be known."""

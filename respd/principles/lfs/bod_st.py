@@ -153,8 +153,7 @@ def result(balance: Balance, dose: Dose) -> PendingRecord:
     if conditions["air_interrupted"] and constants.aeration.s_star_source != "interruption":
         conditions["no_baseline"] = True
     else:
-        # A baseline that stepped together with kLa is taken to have done so at the dose.
-        has_stepped = kla_before is not None and "baseline_shifted" in dose.flags
+        has_stepped = _has_stepped(balance, dose, constants.aeration, kla_before)
         bod, sd = _oxygen_used(balance, dose, bins, constants.aeration, has_stepped)
         left, left_sd = _tail_left(dose, constants.aeration)
         if left > max(_MOST_TAIL_LEFT * bod, 2 * left_sd, _LEAST_RESPONSE_MG_L):
@@ -202,6 +201,20 @@ def _constants(balance: Balance, dose: Dose, deepest_s: float) -> tuple[Constant
     has_changed = change > max(_KLA_CHANGE, 3 * math.hypot(old.kla_sd, new.kla_sd) / new.kla_per_h)
     constants = constants._replace(drift=drift, kla_share_sd=share_sd)
     return constants, old.kla_per_h if has_changed else None
+
+
+def _has_stepped(
+    balance: Balance, dose: Dose, aeration: Aeration, kla_before: float | None
+) -> bool:
+    """Say whether kLa changed within this dose. It is then taken to have done so at its start.
+
+    That is so if the baseline has made most of the move that the change of kLa calls for.
+    """
+    before, after = balance.diluted_baseline(dose, aeration), dose.episode.after
+    if kla_before is None or before is None or after is None or not aeration.r_endo_mg_l_h:
+        return False
+    called_for = aeration.r_endo_mg_l_h * (1 / aeration.kla_per_h - 1 / kla_before)
+    return (balance.history.carried(before, after.time_s) - after.value) / called_for > 0.5
 
 
 def _demand(
@@ -279,8 +292,8 @@ def _oxygen_used(
         recent = slice(-max(2, int(40 / history.step_s)), None)
         end_dip = fit_line(time_s[recent], dip[recent]).at(time_s[-1] + delay_s)
         end_sd = 2 * history.noise.of_mean(float(bins.readings[recent].sum()), 40.0)
-    mixing = balance.onset(dose)
-    released = end_dip - float(dip[0]) + mixing.step_mg_l
+    mixing_mg_l, mixing_sd = balance.mixing_step(dose, aeration)
+    released = end_dip - float(dip[0]) + mixing_mg_l
 
     reach = kla * float(hours.sum())
     # Within a hole the rate may have leapt by its whole range, and bent DO off the straight line.
@@ -302,6 +315,6 @@ def _oxygen_used(
         (aeration.r_endo_sd or 0) * airless_h,
         start.sd,
         end_sd,
-        mixing.step_sd,
+        mixing_sd,
     )
     return transferred - endogenous + released, sd

@@ -84,7 +84,7 @@ class Aeration(NamedTuple):
     r_endo_sd: float | None = None
     # What the surface adds to its total uncertainty.
     surface_sd: float = 0.0
-    # Whether `rig_check` has found that the sludge settles notably with the air off.
+    # Whether `rig_check` or the last interruption found that the sludge settles with the air off.
     sludge_settles: bool = False
 
 
@@ -154,6 +154,7 @@ class Calibration:
                 "mean_deficit_mg_l": fit.mean_deficit_mg_l,
                 "biomass_share": self._biomass_share(when.time_s),
                 "is_textbook": fit.sensor is None,
+                "has_settled": fit.has_settled,
             }
         )
         if fit.sensor:
@@ -230,7 +231,7 @@ class Calibration:
             *self._sensor(),
             surface.value if self.rig.surface_is_known else last.surface_kla_per_h,
             self._span_sd(),
-            sludge_settles=self.rig.sludge_settles,
+            sludge_settles=self.rig.sludge_settles or last.has_settled,
         )
         if "s_star" in self._known:
             return self._with_measured_s_star(aeration, now, surface.sd)

@@ -68,6 +68,8 @@ class Episode:
     thinning_mg_l: float = 0.0
     # A resting DO from well before `before`, which shows how the baseline drifts.
     earlier: Level | None = None
+    # The probability that the last dose before this episode had a slow tail.
+    earlier_tail: float = 0.0
     # The latest fit of the nearly flat end.
     tail: SlowTail | None = None
     # Since when DO has been stuck a little short of its baseline, as after a loss of kLa.

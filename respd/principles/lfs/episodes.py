@@ -120,12 +120,16 @@ class Episodes:
             value, sd, seen_s = episode.before
             jump_sd = FLAT * max(value - episode.trough_mg_l, 0.0)
             self._earlier = Level(value + episode.thinning_mg_l, math.hypot(sd, jump_sd), seen_s)
-            if not (episode.after and self._recovery(episode).is_nearly_back(episode.after.value)):
+            after = episode.after or (episode.tail and episode.tail.baseline)
+            if not (after and self._recovery(episode).is_nearly_back(after.value)):
                 self._earlier = None
         elif episode.state != "endogenous":
             self._earlier = None
         state = TRANSITIONS[episode.state][ending]
         self.current = Episode(state, time_s, episode.run_s, before, earlier=self._earlier)
+        self.current.earlier_tail = (
+            episode.tail.probability if episode.tail else episode.earlier_tail
+        )
         self._has_moved = bool(before and self.kla_watch.has_moved(before))
         self._reviewed_s = -math.inf
         return self.current

@@ -47,13 +47,13 @@ FLAGS = Flags(
         "interruption_misfit",
         "uncertain",
         "DO did not fall and recover as it should when the air was interrupted, so a simpler "
-        "method was used. The sludge may settle with the air off: stir it harder.",
+        "method was used. Check the stirring and the probe's place.",
     ),
     Flag(
         "sludge_settles",
         "uncertain",
-        "The rig check found that the sludge settles with the air off, which spoils the measured "
-        "kLa and endogenous rate. Stir harder, and check the rig again.",
+        "The sludge settles with the air off. The endogenous rate is corrected for that where "
+        "possible, but settled sludge may run short of oxygen. Stir harder.",
     ),
     Flag(
         "s_star_from_solubility",

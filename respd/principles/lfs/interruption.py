@@ -1,8 +1,8 @@
 """kLa, the endogenous rate and the sensor's response, from one interruption of the air.
 
-The whole curve is fitted first. If the readings do not follow it, as when the sludge settles away
-from the probe, the textbook method stands in: a line through the start of the fall, and an
-exponential through the recovery.
+The whole curve is fitted first. If there is a sign that the sludge settles away from the probe, it
+is fitted again with that. If the readings follow neither fit, the textbook method stands in: a line
+through the start of the fall, and an exponential through the recovery.
 """
 
 import math
@@ -35,6 +35,11 @@ _MOST_KLA_SD = 0.25
 _MISFIT_SDS, _MOST_MISFIT = 2.5, 0.012
 # Settling shows most within this time of the air's return, when the vessel is mixed again.
 _MIXING_S = 120.0
+# Settling is tried if the fall bends this much more than a known surface explains, per hour, and
+# believed if it makes the readings this many times as probable and hides this share of the fall.
+_SETTLING_BEND_PER_H, _SETTLING_ODDS, _LEAST_SPARED = 0.4, 100.0, 0.04
+# Settled sludge may run short of oxygen, so this share of the correction for it stays uncertain.
+_SETTLING_SD = 0.25
 # The time that the bubbles and the probe are given after a switch, in the textbook method.
 _SETTLE_S = 60.0
 _PLAIN_KLA_SD = 0.03
@@ -62,6 +67,8 @@ class Interruption(NamedTuple):
     # This is None if the textbook method had to stand in.
     sensor: "MeasuredSensor | None"
     curve: FittedCurve
+    # Whether the fit allowed for sludge that settled.
+    has_settled: bool = False
 
 
 class MeasuredSensor(NamedTuple):
@@ -97,18 +104,35 @@ def fit_interruption(
     if falling.size < 2:
         raise UnusableError("there were too few readings while the air was off")
     oxygen_bend = _oxygen_bend(falling)
-    curve = InterruptionModel(history, bins, np.ravel(off), _known(rig, known_lag_s, oxygen_bend))
-    fit = curve.fit()
+    known = _known(rig, known_lag_s, oxygen_bend)
+    curves = [InterruptionModel(history, bins, np.ravel(off), known)]
+    fits = [mixed := curves[0].fit()]
+    is_bent = mixed.mean[model.BEND] - known.bends[0].mean > _SETTLING_BEND_PER_H
+    if is_bent or not _follows(history, bins, mixed.residuals_mg_l, off):
+        # The widest bend is left out, since it cannot be told from settling.
+        known = known._replace(bends=known.bends[:-1], missed_sd=abs(float(mixed.mean[model.FALL])))
+        curves.append(InterruptionModel(history, bins, np.ravel(off), known))
+        fits.append(curves[1].fit())
+    fit = _believed(bins, *fits)
     if _follows(history, bins, fit.residuals_mg_l, off):
         history.learn_wander(bins.time_s, fit.residuals_mg_l)
-        fit = curve.fit() if history.noise.wander_sd else fit
-        found = _from_fit(fit, curve.middle_s, bins, rig, oxygen_bend)
+        if history.noise.wander_sd:
+            fit = _believed(bins, *(curve.fit() for curve in curves))
+        found = _from_fit(fit, curves[0].middle_s, bins, rig, oxygen_bend)
     else:
         found = _textbook(history, bins, off, rig)
     is_precise = found.kla_sd < _MOST_KLA_SD * found.kla_per_h
     if not (is_precise and found.r_endo_mg_l_h > 3 * found.r_endo_sd):
         raise UnusableError("DO fell or recovered too little")
     return found
+
+
+def _believed(bins: Bins, mixed: Fit, settled: Fit | None = None) -> Fit:
+    """Return the fit with settling if the readings plainly call for it, and otherwise the other."""
+    if settled is None or settled.spared_mg_l < _LEAST_SPARED * np.ptp(bins.do_mg_l):
+        return mixed
+    is_likelier = settled.log_evidence - mixed.log_evidence > math.log(_SETTLING_ODDS)
+    return settled if is_likelier else mixed
 
 
 def _oxygen_bend(falling: Bins) -> float:
@@ -119,22 +143,24 @@ def _oxygen_bend(falling: Bins) -> float:
 
 
 def _known(rig: Rig, known_lag_s: float | None, oxygen_bend: float) -> Known:
-    bends = list(_UNKNOWN_SURFACE)
+    bends, usual = list(_UNKNOWN_SURFACE), 1
     if rig.surface_is_known:
-        surface = rig.surface_kla_per_h
+        surface, usual = rig.surface_kla_per_h, 2
         bends = [
             Prior(surface.value, surface.sd, 0.4),
             Prior(surface.value + oxygen_bend, math.hypot(surface.sd, oxygen_bend), 0.58),
             Prior(surface.value + 1.0, 2.0, 0.02),
         ]
     if known_lag_s:
-        return Known(bends, Prior(math.log(known_lag_s), 1e-3))
+        return Known(bends, usual, Prior(math.log(known_lag_s), 1e-3))
     found = rig.status.findings
     if (response := checked_response(rig)) is None or found.lag_s is None:
-        return Known(bends, None)
+        return Known(bends, usual, None)
     # A probe slows as it fouls, so a lag that was checked earlier is not taken as exact.
     log_lag = Prior(math.log(response.lag_s), math.hypot(found.lag_s.sd / response.lag_s, 0.2))
-    return Known(bends, log_lag, response, found.dead_time_s.sd if found.dead_time_s else 0.0)
+    return Known(
+        bends, usual, log_lag, response, found.dead_time_s.sd if found.dead_time_s else 0.0
+    )
 
 
 def _rms(values: Floats) -> float:
@@ -183,6 +209,7 @@ def _from_fit(fit: Fit, middle_s: float, bins: Bins, rig: Rig, oxygen_bend: floa
         value = float(mean[model.LEVEL] + hours * mean[model.DRIFT])
         return Level(value, sd_of({model.LEVEL: 1.0, model.DRIFT: hours}), time_s)
 
+    hidden = fall * fit.spared_mg_l / float(np.ptp(bins.do_mg_l))
     by_bend = 0.0 if rig.surface_is_known else fall / kla
     sensor = MeasuredSensor(
         fit.response,
@@ -194,7 +221,7 @@ def _from_fit(fit: Fit, middle_s: float, bins: Bins, rig: Rig, oxygen_bend: floa
         kla,
         sd_of({model.LOG_RECOVERY: recovery}),
         fall * gain,
-        sd_of({model.FALL: gain, model.BEND: by_bend}),
+        math.hypot(sd_of({model.FALL: gain, model.BEND: by_bend}), _SETTLING_SD * hidden),
         resting_do(middle_s),
         resting_do(float(bins.time_s[-1])),
         surface,
@@ -202,6 +229,7 @@ def _from_fit(fit: Fit, middle_s: float, bins: Bins, rig: Rig, oxygen_bend: floa
         mean_deficit,
         sensor,
         FittedCurve(bins.time_s.copy(), bins.do_mg_l.copy(), bins.do_mg_l - fit.residuals_mg_l),
+        fit.spared_mg_l > 0,
     )
 
 

@@ -6,7 +6,12 @@ With x for the DO above its resting level, and b for the strength of the bubbles
 
 K is the rate constant of the recovery, s the slope with which the fall begins, and g a steady drift
 of the resting level. c bends the fall: it is the kLa of the surface, plus what lower DO takes off
-the uptake. The probe sees x + offset (b - 1), through the lags of a `Response`.
+the uptake. The probe sees x + e + offset (b - 1), through the lags of a `Response`. e is the oxygen
+that is spared at the probe where sludge sinks away from it, and that the bubbles mix in again:
+
+    de/dt = (1 - b) m - b e / mixing time
+
+m, the uptake that the probe misses, is a sum of four curves that rise once the air is off.
 
 Three kinds of sensor are fitted by Levenberg-Marquardt: one lag, two lags with a dead time, and a
 lag with a moving average and a dead time. Around each solution the fit is linear enough to try
@@ -27,21 +32,28 @@ from respd.numerics.solver import Gaussian, solve
 from respd.physics.units import HOUR_S
 from respd.principles.lfs.air import Bubbles, bubble_share
 from respd.principles.lfs.history import Bins, History
-from respd.principles.lfs.rivals import fit_rivals, mixed, probabilities
+from respd.principles.lfs.rivals import fit_rivals, mixed, mixed_if_shown, probabilities
 from respd.principles.lfs.vessel import at_grid_points, liquid, sensed
 
 Kind = Literal["one_lag", "two_lags", "damped"]
 
 # The parameters, in order. DELAY and SPREAD are the mean and the variance of what follows the main
 # lag, since the readings are nearly linear in those. One shift for each switch of the air follows.
-FALL, DRIFT, FIRST_DO, OFFSET, LEVEL, LOG_RECOVERY, LOG_LAG = range(7)
-BUBBLE_LAG, DELAY, SPREAD, BEND, SHIFTS = range(7, 12)
+FALL, DRIFT, FIRST_DO, OFFSET, LEVEL = range(5)
+MISSED = slice(5, 9)
+LOG_RECOVERY, LOG_LAG, BUBBLE_LAG, DELAY, SPREAD, BEND, SHIFTS = range(9, 16)
 _LINEAR = LOG_RECOVERY
 
 # The priors of this file are judgement about ordinary rigs, as means and standard deviations.
 USUAL_LAG_S, USUAL_BUBBLE_LAG_S = 10.0, 3.5
 _BUBBLE_LAG_SD = 1.7
 _KIND_ODDS: dict[Kind, float] = {"one_lag": 0.6, "two_lags": 0.25, "damped": 0.15}
+# A usual bend is taken for the truth unless its probability falls below this.
+_USUAL_HOLDS = 0.25
+# For each curve of the missed uptake: when it begins after the air stops, and its time constant.
+_SINKS_AFTER_S = np.array([[15.0], [60.0], [60.0], [150.0]])
+_SINKING_S = np.array([[250.0], [120.0], [700.0], [700.0]])
+_MIXING_S = 5.0
 _FIRST_GUESSES_PER_H = (3.0, 8.0, 20.0, 50.0, 130.0)
 _GRID_STEP_S, _MOST_STEPS = 2.5, 1200
 
@@ -66,10 +78,14 @@ class Known(NamedTuple):
     """What is known before the fit: the rival priors of the bend, and perhaps the sensor."""
 
     bends: Sequence[Prior]
+    # How many of the first bends are usual. The others count only if the readings show them.
+    usual_bends: int
     log_lag: Prior | None
     # The sensor as `rig_check` measured it, and the uncertainty of its dead time.
     response: Response | None = None
     dead_time_sd: float = 0.0
+    # How much uptake the probe may miss as sludge settles, in mg/L/h.
+    missed_sd: float = 0.0
 
 
 class Fit(NamedTuple):
@@ -88,6 +104,9 @@ class Fit(NamedTuple):
     # The uncertainty of the bend under the widest of its priors, which is what the data can show.
     bend_sd: float
     residuals_mg_l: Floats
+    log_evidence: float
+    # The most oxygen that settling spared at the probe.
+    spared_mg_l: float
 
 
 class _KindFit(NamedTuple):
@@ -138,7 +157,8 @@ class InterruptionModel:
         if measured := self._known.response:
             kinds = ["damped" if measured.damping_s else "two_lags"]
         fits = [self._fit_kind(kind) for kind in kinds]
-        weights = probabilities(np.array([fit.log_evidence for fit in fits]))
+        log_evidences = np.array([fit.log_evidence for fit in fits])
+        weights = probabilities(log_evidences)
         means, covs = np.array([fit.mean for fit in fits]), np.array([fit.cov for fit in fits])
         mean, cov = mixed(weights, means, covs)
         best = fits[int(weights.argmax())]
@@ -157,19 +177,44 @@ class InterruptionModel:
         lag_sd = response.lag_s * math.sqrt(cov[LOG_LAG, LOG_LAG])
         cov *= max(best.misfit, 1.0)
         delay_sd = math.sqrt(delay_variance)
+        spared = mean[MISSED] @ self._spared(self._bubbles(mean))
         return Fit(
-            mean, cov, response, bubbles, lag_sd, delay_sd, best.bend_sd, best.residuals_mg_l
+            mean,
+            cov,
+            response,
+            bubbles,
+            lag_sd,
+            delay_sd,
+            best.bend_sd,
+            best.residuals_mg_l,
+            float(np.logaddexp.reduce(log_evidences)),
+            float(spared[np.abs(spared).argmax()]),
         )
+
+    def _bubbles(self, parameters: Floats) -> Floats:
+        """Return the strength of the bubbles in each step of the grid."""
+        off = (self._switches_s + parameters[SHIFTS:]).reshape(-1, 2).tolist()
+        return bubble_share(self._grid_s, off, max(parameters[BUBBLE_LAG], 0.05))
+
+    def _spared(self, bubbles: Floats) -> Floats:
+        """Return the oxygen spared at the probe for 1 mg/L/h of each curve of missed uptake."""
+        if not self._known.missed_sd:
+            return np.zeros((len(_SINKING_S), len(self._grid_s)))
+        offs_s, time_s = self._switches_s[::2], self._grid_s[1:]
+        off_for_s = time_s - offs_s[np.maximum(offs_s.searchsorted(time_s) - 1, 0)]
+        sunk = -np.expm1(-np.maximum(off_for_s - _SINKS_AFTER_S, 0.0) / _SINKING_S)
+        step_s = self._grid_s[1] - self._grid_s[0]
+        return liquid(step_s, bubbles * HOUR_S / _MIXING_S, (1 - bubbles) * sunk)[:-1]
 
     def _shapes(self, kind: Kind, parameters: Floats, sizes: Floats | None = None) -> Floats:
         """Return the readings' response to each linear parameter, or their sum for these sizes."""
         recovery = math.exp(min(max(parameters[LOG_RECOVERY], -5), 8))
-        off = (self._switches_s + parameters[SHIFTS:]).reshape(-1, 2).tolist()
-        bubbles = bubble_share(self._grid_s, off, max(parameters[BUBBLE_LAG], 0.05))
+        bubbles = self._bubbles(parameters)
         transfer = bubbles * recovery + (1 - bubbles) * parameters[BEND]
         sources = np.array((bubbles - 1, recovery * bubbles * self._hours))
         in_liquid = liquid(self._grid_s[1] - self._grid_s[0], transfer, sources)
-        seen = np.vstack((in_liquid, at_grid_points(bubbles) - 1, np.ones(len(self._grid_s))))
+        level = np.ones(len(self._grid_s))
+        seen = np.vstack((in_liquid, at_grid_points(bubbles) - 1, level, self._spared(bubbles)))
         if sizes is not None:
             seen = (sizes @ seen)[None]
         return sensed(self._grid_s, seen, response_of(kind, parameters), self._bins.time_s)
@@ -189,6 +234,7 @@ class InterruptionModel:
             (FIRST_DO, [Prior(0.0, 10.0)]),
             (OFFSET, _OFFSETS),
             (LEVEL, [Prior(float(bins.do_mg_l.max()), 10.0)]),
+            (MISSED, [Prior(0.0, known.missed_sd or 1.0)]),
             (LOG_RECOVERY, [Prior(math.log(25), 3.0)]),
             (LOG_LAG, [known.log_lag or Prior(math.log(1.4 * USUAL_LAG_S), 1.0)]),
             (BUBBLE_LAG, [Prior(USUAL_BUBBLE_LAG_S, _BUBBLE_LAG_SD)]),
@@ -272,7 +318,8 @@ class InterruptionModel:
         left, slopes = linearised(around)
         rivals = fit_rivals(whiten(slopes), whiten(left), means - around, spreads)
         log_odds = log_odds + rivals.log_evidence + math.log(_KIND_ODDS[kind])
-        step, cov = mixed(probabilities(log_odds), rivals.means, rivals.covs)
+        usual = [prior.mean for prior in self._known.bends[: self._known.usual_bends]]
+        step, cov = mixed_if_shown(rivals, log_odds, np.isin(means[:, BEND], usual), _USUAL_HOLDS)
         left = left - step @ slopes
         misfit = float((whiten(left) ** 2).sum()) / max(bins.size - solution.fitted, 1.0)
         log_evidence = float(np.logaddexp.reduce(log_odds))

@@ -54,6 +54,7 @@ class LastInterruption(StoredPart):
     mean_deficit_mg_l: float = 1.5
     biomass_share: float = 1.0
     is_textbook: bool = False
+    has_settled: bool = False
     switch_shift_s: float = 0.0
     delay_sd: float | None = None
 

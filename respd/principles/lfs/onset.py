@@ -14,6 +14,8 @@ DOSE_SDS, _DOSE_ROUGHNESSES = 5.0, 10.0
 _USUAL_ROUGHNESS = 0.025
 # The level from which DO falls is read between these times ago.
 _LEVEL_FROM_S, _LEVEL_TO_S = 450.0, 120.0
+# A transmitter's filter can draw a spike out over this time.
+_SPIKE_S = 30.0
 # How long the biomass and the probe together may take to bring the fall up to speed.
 _START_UP_S = np.array([15.0, 50.0, 150.0])
 
@@ -66,11 +68,12 @@ class OnsetDetector:
         is_settling = episode.state == "settling"
         from_s = max(episode.start_s if is_settling else episode.trough_s, now - BASELINE_S)
         bins = history.between(from_s)
-        if bins.size < 4:
+        # The lower of two bins, so that a spike is no peak.
+        apart = max(1, round(_SPIKE_S / history.step_s))
+        if bins.size < apart + 3:
             return None
-        # The lower of two neighbours, so that a spike is no peak.
         levelled = bins.levelled_mg_l
-        pairs = np.minimum(levelled[1:], levelled[:-1])
+        pairs = np.minimum(levelled[apart:], levelled[:-apart])
         peak = float(pairs.max())
         # A peak is the highest of the wander, so DO lies further below it than below a mean.
         threshold = self.threshold_mg_l + 2 * history.noise.wander_sd

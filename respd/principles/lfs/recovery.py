@@ -15,15 +15,17 @@ from respd.principles.lfs.slow_tail import SlowTail, creeping_tail, fit_slow_tai
 # The constants of this file are tuned on simulated traces and on four measured acetate pulses.
 # Shares of the depth of an episode.
 FLAT, BACK, NEARLY_BACK = 0.005, 0.03, 0.1
-# Flatness is judged between two halves of a window, each twice the time constant of recovery.
-_LEAST_HALF_S, _MOST_HALF_S = 120.0, 450.0
-# A smaller rise than this shows no time constant.
-_LEAST_RISE_MG_L = 0.1
+# Flatness is judged between two halves of a window, each at least this long.
+_LEAST_HALF_S = 120.0
+# The limits of the recovery's time constant, and the least rise from which it is read.
+_QUICKEST_S, _SLOWEST_S, _LEAST_RISE_MG_L = 60.0, 225.0, 0.1
 # A level that holds this long is a new baseline, unless it is too deep to be anything but a dose.
 _NEW_BASELINE_S = 1800.0
-# A dose stays open while its slow tail may hold more than this share of its area. After this
-# long, it does so only while DO is plainly still creeping up to the baseline.
-_TAIL_LEFT, _LONGEST_TAIL_S = 0.01, 7200.0
+# A dose stays open while a tail may hold more than the first share of its area. If a tail is less
+# likely than not, it may hold the second share, since the result's uncertainty allows for it.
+_TAIL_LEFT, _UNLIKELY_TAIL_LEFT = 0.02, 0.05
+# After this long, it does so only while DO is plainly still creeping up to the baseline.
+_LONGEST_TAIL_S = 7200.0
 # A baseline older than this says little about the present drift.
 _OLDEST_REST_S = 4 * 3600.0
 # A baseline is sinking if it has fallen by this many standard deviations.
@@ -87,7 +89,9 @@ class Recovery:
     def flat_end(self, now: float) -> FlatEnd | None:
         """Return the flat stretch that ends now, if there is one, and note when it began."""
         history, episode = self._history, self.episode
-        half_s = max(self._half_window_s(), 3 * history.step_s)
+        # Where a tail will be fitted, that fit takes in the end of the recovery too.
+        time_constants = 1 if episode.state == "exogenous" and episode.before else 2
+        half_s = max(time_constants * self._recovery_s(), _LEAST_HALF_S, 3 * history.step_s)
         if now - 2 * half_s < episode.start_s or history.air.off(now - 2 * half_s, math.inf):
             episode.flat_since_s = None
             return None
@@ -143,8 +147,9 @@ class Recovery:
         bins = self._history.between(episode.start_s, now)
         area = (tail.baseline.value - float(bins.levelled_mg_l.mean())) * (now - episode.start_s)
         # The floor lets a dose that the sludge did not answer end as well.
-        allowed = _TAIL_LEFT * max(area, self._threshold * BASELINE_S)
-        return tail.area_left + tail.area_left_sd <= allowed
+        area = max(area, self._threshold * BASELINE_S)
+        allowed = _TAIL_LEFT if tail.probability > 0.5 else _UNLIKELY_TAIL_LEFT
+        return tail.area_left + tail.area_left_sd <= allowed * area
 
     def tail_when_cut_off(self, end_s: float) -> SlowTail | None:
         """Fit what there is of the slow tail of a dose that ends early, if DO was nearly back."""
@@ -176,7 +181,7 @@ class Recovery:
         if to_s - since_s >= _LONGEST_TAIL_S and (tail := self._creeping_tail(to_s)):
             return tail
         depth = max(self.top_mg_l - episode.trough_mg_l, self._threshold)
-        return fit_slow_tail(history, bins, rests, depth, self._half_window_s() / 2)
+        return fit_slow_tail(history, bins, rests, depth, self._recovery_s(), episode.earlier_tail)
 
     def _creeping_tail(self, to_s: float) -> SlowTail | None:
         if (before := self.episode.before) is None:
@@ -184,13 +189,13 @@ class Recovery:
         thinned = before._replace(value=before.value + self.episode.thinning_mg_l)
         return creeping_tail(self._history, thinned, to_s)
 
-    def _half_window_s(self) -> float:
-        """Return twice the time constant of the recovery, read from the middle of the rise."""
+    def _recovery_s(self) -> float:
+        """Return the time constant of the recovery, read from the middle of the rise."""
         history, episode = self._history, self.episode
         bins = history.between(episode.trough_s)
         rise = float(bins.do_mg_l[-1]) - episode.trough_mg_l if bins.size else 0.0
         if rise < _LEAST_RISE_MG_L:
-            return _LEAST_HALF_S
+            return _QUICKEST_S
         left = 1 - (bins.do_mg_l - episode.trough_mg_l) / rise
         tau_s = np.count_nonzero((left < 0.6) & (left > 0.6 / math.e)) * history.step_s
-        return min(max(2 * float(tau_s), _LEAST_HALF_S), _MOST_HALF_S)
+        return min(max(float(tau_s), _QUICKEST_S), _SLOWEST_S)

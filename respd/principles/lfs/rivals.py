@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from respd.base.samples import Floats
 
@@ -41,3 +42,18 @@ def mixed(weights: Floats, means: Floats, covs: Floats) -> tuple[Floats, Floats]
     mean = weights @ means
     away = means - mean
     return mean, np.einsum("h,hij->ij", weights, covs) + (away.T * weights) @ away
+
+
+def mixed_if_shown(
+    rivals: Rivals, log_odds: Floats, is_usual: NDArray[np.bool_], least: float
+) -> tuple[Floats, Floats]:
+    """Return the mean of the usual rivals, or of all if the usual are less probable than `least`.
+
+    So an effect that is merely possible moves no figure. It still widens the covariance.
+    """
+    weights = probabilities(log_odds)
+    mean, cov = mixed(weights, rivals.means, rivals.covs)
+    if weights[is_usual].sum() < least:
+        return mean, cov
+    usual = probabilities(log_odds[is_usual]) @ rivals.means[is_usual]
+    return usual, cov + np.outer(mean - usual, mean - usual)

@@ -50,7 +50,10 @@ class LfsSettings(OpenVesselSettings):
         description="A dose is closed after this long, even short of the endogenous state.",
     )
     sample_do_mg_l: float | None = Field(
-        None, ge=0, le=70, description="DO of what is dosed. By default that of the vessel."
+        None,
+        ge=0,
+        le=70,
+        description="DO of what is dosed. By default it is read from the step of DO at the dose.",
     )
     kla_per_h: float | None = Field(
         None, gt=0, le=1000, description="A known kLa, used as exact in place of an estimate."

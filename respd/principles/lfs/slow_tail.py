@@ -7,7 +7,8 @@ baseline, and looks flat long before it is there. The minute means of the last s
 
 where A is the slow tail and B the end of the vessel's own recovery. Fits with and without a tail,
 for several `tau` and for a calm and a moving baseline, are averaged by their probability (Bayesian
-model averaging). The method is ours, and its priors are judgement.
+model averaging). If a tail is less likely than not, it widens the uncertainties but adds no area.
+The method is ours, and its priors are judgement.
 """
 
 import math
@@ -19,23 +20,29 @@ import numpy as np
 from respd.base.samples import Floats
 from respd.physics.units import HOUR_S
 from respd.principles.lfs.history import Bins, History, Level
-from respd.principles.lfs.rivals import fit_rivals, mixed, probabilities
+from respd.principles.lfs.rivals import Rivals, fit_rivals, mixed_if_shown, probabilities
 
 _MEAN_S = 60.0
 # The stretch begins where DO is within this share of the dip of its last value.
 _NEAR_THE_END = 0.04
-_TAILS_S = np.array([400.0, 700.0, 1200.0, 2000.0, 3300.0])
-# The odds of each of those, and of no tail.
-_TAIL_ODDS = np.array([0.1, 0.13, 0.13, 0.1, 0.04, 0.5])
+# The time constants of the rival tails, and their odds.
+_TAILS_S = np.array([400.0, 700.0, 1200.0, 2000.0, 3300.0, 8000.0])
+_TAIL_ODDS = np.array([0.2, 0.24, 0.24, 0.2, 0.08, 0.04])
+# The longest looks like a lower baseline, so it is tried only if DO is short of the old one: over
+# this time, by this share of the dip, and beyond doubt.
+_SHORT_S, _SHORT = 600.0, 0.015
+# The chance of a tail, and of another one from sludge that had one after its last dose.
+_TAIL_CHANCE, _TAIL_AGAIN = 0.5, 0.95
 # The sizes of the tail and of the recovery when the stretch begins, as shares of the dip.
 _TAIL_SD, _RECOVERY_SD = 0.05, 0.05
 # Rival baselines: the drift in mg/L/h, the jump as a share of the dip, and the odds.
 _BASELINES = np.array(
     [(0.003, 0.0005, 0.3), (0.025, 0.003, 0.45), (0.12, 0.005, 0.15), (0.025, 0.05, 0.1)]
 )
-# A creeping DO is short of its baseline, and has risen in the last hour, by this many standard
-# deviations. What it has still to make up is known only to this share.
-_CREEP_SDS, _CREEP_SD = 3.0, 0.4
+# A difference of DO is beyond doubt from this many standard deviations.
+_CLEAR_SDS = 3.0
+# What a creeping DO has still to make up is known only to this share.
+_CREEP_SD = 0.4
 _LEVEL, _DRIFT, _JUMP, _RECOVERY, _QUICKER_RECOVERY, _TAILS = range(6)
 
 
@@ -48,15 +55,23 @@ class SlowTail(NamedTuple):
     # The area between the baseline and DO from then on, in mg/L times seconds.
     area_left: float
     area_left_sd: float
+    # The probability that there is a tail at all.
+    probability: float = 1.0
 
 
 def fit_slow_tail(
-    history: History, bins: Bins, rests: Sequence[Level], depth_mg_l: float, recovery_s: float
+    history: History,
+    bins: Bins,
+    rests: Sequence[Level],
+    depth_mg_l: float,
+    recovery_s: float,
+    earlier_tail: float,
 ) -> SlowTail:
     """Fit the nearly flat last stretch of a dose.
 
     `rests` are earlier baselines, the newest last, with the dose's dilution already allowed for.
     `recovery_s` is about the time constant of the vessel, so half of it is tried as well.
+    `earlier_tail` is the probability that the dose before this one had a tail.
     """
     end_s = float(bins.time_s[-1])
     time_s, do_mg_l, sd = _minute_means(history, bins)
@@ -75,7 +90,7 @@ def fit_slow_tail(
     target = np.r_[[history.carried(level, end_s) for level in rests], do_mg_l] - rest
     sd = np.r_[[level.sd for level in rests], sd]
 
-    spreads = np.zeros((len(_TAIL_ODDS), len(_BASELINES), len(design)))
+    spreads = np.zeros((len(_TAILS_S) + 1, len(_BASELINES), len(design)))
     spreads[:, :, _LEVEL] = 10.0
     spreads[:, :, [_RECOVERY, _QUICKER_RECOVERY]] = _RECOVERY_SD * depth_mg_l
     spreads[:, :, _DRIFT] = _BASELINES[:, 0]
@@ -83,11 +98,18 @@ def fit_slow_tail(
     spreads[:, :, _JUMP] = np.hypot(_BASELINES[:, 1] * depth_mg_l, history.noise.rounding_sd)
     for tail in range(len(_TAILS_S)):
         spreads[tail, :, _TAILS + tail] = _TAIL_SD * depth_mg_l
+    if not _is_short(history, rests[-1], end_s, depth_mg_l):
+        # The next longest tail takes the place of the longest.
+        spreads[-2] = spreads[-3]
     priors = spreads.reshape(-1, len(design))
     rivals = fit_rivals(design / sd, target / sd, np.zeros_like(priors), priors)
-    means, covs, log_share = _with_positive_tails(rivals.means, rivals.covs)
-    log_odds = np.log(np.outer(_TAIL_ODDS, _BASELINES[:, 2])).ravel() + log_share
-    mean, cov = mixed(probabilities(log_odds + rivals.log_evidence), means, covs)
+    rivals = _with_positive_tails(rivals)
+    chance = max(_TAIL_CHANCE, _TAIL_AGAIN * earlier_tail)
+    odds = np.outer(np.r_[chance * _TAIL_ODDS, 1 - chance], _BASELINES[:, 2])
+    log_odds = np.log(odds).ravel() + rivals.log_evidence
+    has_tail = priors[:, _TAILS:].any(axis=1)
+    mean, cov = mixed_if_shown(rivals, log_odds, ~has_tail, 0.5)
+    probability = float(probabilities(log_odds)[has_tail].sum())
 
     areas = np.zeros(len(design))
     areas[_RECOVERY:] = decays_s * np.exp((time_s[0] - end_s) / decays_s)
@@ -95,7 +117,16 @@ def fit_slow_tail(
     then = design[:, len(rests) - 1]
     moved = float(then @ mean)
     before = Level(rests[-1].value + moved, math.sqrt(abs(then @ cov @ then)), rests[-1].time_s)
-    return SlowTail(baseline, before, float(areas @ mean), math.sqrt(abs(areas @ cov @ areas)))
+    area_left, area_left_sd = float(areas @ mean), math.sqrt(abs(areas @ cov @ areas))
+    return SlowTail(baseline, before, area_left, area_left_sd, probability)
+
+
+def _is_short(history: History, rest: Level, end_s: float, depth_mg_l: float) -> bool:
+    """Say whether DO is clearly below the baseline from before the dose."""
+    late = history.level(end_s - _SHORT_S, end_s)
+    assert late is not None
+    least_mg_l = max(_SHORT * depth_mg_l, _CLEAR_SDS * math.hypot(late.sd, rest.sd))
+    return history.carried(rest, late.time_s) - late.value > least_mg_l
 
 
 def creeping_tail(history: History, before: Level, to_s: float) -> SlowTail | None:
@@ -110,7 +141,7 @@ def creeping_tail(history: History, before: Level, to_s: float) -> SlowTail | No
         return None
     short = history.carried(before, late.time_s) - late.value
     rise = late.value - history.carried(early, late.time_s)
-    if min(short, rise) < _CREEP_SDS * math.hypot(late.sd, max(early.sd, before.sd)):
+    if min(short, rise) < _CLEAR_SDS * math.hypot(late.sd, max(early.sd, before.sd)):
         return None
     tail_s = (late.time_s - early.time_s) / math.log1p(rise / short)
     area = short * tail_s * math.exp((late.time_s - to_s) / tail_s)
@@ -133,12 +164,12 @@ def _minute_means(history: History, bins: Bins) -> tuple[Floats, Floats, Floats]
     return time_s, do_mg_l, np.sqrt(noise.white_sd**2 / readings[has_readings] + slow)
 
 
-def _with_positive_tails(means: Floats, covs: Floats) -> tuple[Floats, Floats, Floats]:
+def _with_positive_tails(rivals: Rivals) -> Rivals:
     """Cut each rival's posterior to a tail above zero, since sludge gives off no oxygen.
 
-    This returns the moments of the truncated normal distributions, and the log of the factor on
-    their odds.
+    The means and covariances become those of truncated normal distributions.
     """
+    means, covs, log_evidence = rivals
     tail = np.arange(means.shape[1]) >= _TAILS
     with_tail = covs @ tail
     sd = np.sqrt(np.maximum(with_tail @ tail, 1e-18))
@@ -147,4 +178,4 @@ def _with_positive_tails(means: Floats, covs: Floats) -> tuple[Floats, Floats, F
     lift = np.exp(-(z**2) / 2) / math.sqrt(2 * math.pi) / above
     pull = with_tail / sd[:, None]
     narrowing = (lift * (lift + z))[:, None, None] * pull[:, :, None] * pull[:, None, :]
-    return means + lift[:, None] * pull, covs - narrowing, np.log(2 * above)
+    return Rivals(means + lift[:, None] * pull, covs - narrowing, log_evidence + np.log(2 * above))

@@ -177,6 +177,14 @@ class Smoother:
         rate += (aeration.kla_per_h - fits.kla_per_h) * (saturation_mg_l - do_mg_l)
         return Smoothed(rate, sd, blur_sd, trend, do_mg_l)
 
+    def mixing_step(
+        self, bins: Bins, aeration: Aeration, saturation_mg_l: float, onset: Onset
+    ) -> tuple[float, float]:
+        """Return the step of DO that the readings show as a dose mixed in, and its uncertainty."""
+        fits = _Fits(self._history, bins, onset.time_s, aeration, [onset])
+        more_mg_l, sd = fits.last_mixing(bins.do_mg_l - saturation_mg_l)
+        return onset.step_mg_l - onset.step_sd - more_mg_l, sd
+
 
 def _grid(offsets_s: Floats, response: Response) -> Floats:
     """Return even steps of time, one ending at 0, over all the DO that the readings depend on."""
@@ -251,23 +259,34 @@ class _Fits:
             and float(np.abs(offsets_s - self._offsets_s).max()) < _SAME_TIME_S
         )
 
-    def average(self, below_mg_l: Floats) -> tuple[float, float, float, float]:
-        """Return the mean rate, its two uncertainties and its trend, for DO less saturation."""
-        target, design, spreads = (
-            self._whiten(below_mg_l - self._expected),
-            self._design,
-            self._spreads,
-        )
+    def _solve(self, below_mg_l: Floats) -> tuple[Floats, Floats, Floats]:
+        """Return each rival's unknowns, its probability, and the factor on its variances."""
+        target = self._whiten(below_mg_l - self._expected)
+        design, spreads = self._design, self._spreads
         fitted = (self._covs @ (design @ target * spreads)[:, :, None])[:, :, 0]
         left = target - (fitted * spreads) @ design
         # The inverse is not exact enough for a level that is known to one part in thousands.
         fitted += (self._covs @ (left @ design.T * spreads - fitted)[:, :, None])[:, :, 0]
         left = target - (fitted * spreads) @ design
         misfit = (left**2).sum(axis=1) + (fitted**2).sum(axis=1)
-        weights = probabilities(self._log_odds - misfit / 2)
+        # Readings that no curve follows are noisier than they were taken for.
+        noisier = np.maximum(misfit / len(target) / _MOST_CHANCE_MISFIT, 1.0)
+        return fitted, probabilities(self._log_odds - misfit / 2), noisier
+
+    def last_mixing(self, below_mg_l: Floats) -> tuple[float, float]:
+        """Return how much more than expected the last dose took off DO by mixing, and its sd."""
+        fitted, weights, noisier = self._solve(below_mg_l)
+        # The pulse and the late pulse are the last shapes.
+        pulse = -len(_START_SPREADS) - 2
+        sizes = fitted[:, pulse] * self._spreads[:, pulse]
+        variances = self._covs[:, pulse, pulse] * self._spreads[:, pulse] ** 2 * noisier
+        mean = float(weights @ sizes)
+        return mean, math.sqrt(weights @ (variances + (sizes - mean) ** 2))
+
+    def average(self, below_mg_l: Floats) -> tuple[float, float, float, float]:
+        """Return the mean rate, its two uncertainties and its trend, for DO less saturation."""
+        fitted, weights, noisier = self._solve(below_mg_l)
         rates = (fitted[:, None, :] @ self._read)[:, 0]
         rate, earlier, later = (weights @ rates).tolist()
-        # Readings that no curve follows are noisier than they were taken for.
-        variances = self._variances * np.maximum(misfit / len(target) / _MOST_CHANCE_MISFIT, 1.0)
-        sd = math.sqrt(weights @ (variances + (rates[:, 0] - rate) ** 2))
+        sd = math.sqrt(weights @ (self._variances * noisier + (rates[:, 0] - rate) ** 2))
         return rate, sd, math.sqrt(weights @ self._blurs), (later - earlier) / (2 * _TREND_S)

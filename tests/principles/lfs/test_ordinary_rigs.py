@@ -116,12 +116,51 @@ def test_findings_of_a_later_rig_check_correct_the_rates_and_make_no_dose():
     assert after.rates[-1]["r_endo_total_sd"] < before.rates[-1]["r_endo_total_sd"] / 1.5
 
 
-def test_settling_falls_back_to_the_textbook_method():
+def test_settling_is_corrected_for_and_reported():
     rate = Run(samples(replace(UNDOSED, sinking_s=400.0))).rates[-1]
+    assert (rate["flags"], rate["kla_quality"]) == (["sludge_settles"], "uncertain")
+    assert rate["kla_per_h"] == pytest.approx(40, rel=0.01)
+    # A line through the whole fall is 30 % low.
+    assert rate["r_endo_mg_l_h"] == pytest.approx(20, rel=0.03)
+
+
+def test_a_fall_that_no_curve_follows_is_left_to_the_textbook_method():
+    do_mg_l = record(UNDOSED, 1).do_mg_l.copy()
+    # A bubble that was caught on the probe lets go before the air returns.
+    do_mg_l[500:560] += 0.25
+    rate = Run(samples(UNDOSED, do_mg_l=do_mg_l)).rates[-1]
     assert (rate["flags"], rate["kla_quality"]) == (["interruption_misfit"], "uncertain")
     assert rate["kla_per_h"] == pytest.approx(40, rel=0.03)
-    # A line through the whole fall is 30 % low.
-    assert rate["r_endo_mg_l_h"] == pytest.approx(20, abs=min(4, 2 * rate["r_endo_total_sd"]))
+    assert rate["r_endo_mg_l_h"] == pytest.approx(20, rel=0.05)
+
+
+def test_a_surface_that_sparse_rows_cannot_show_is_not_corrected_for():
+    runs = [Run(samples(UNDOSED, rows=slice(first, None, 20))) for first in range(0, 20, 2)]
+    assert np.mean([run.rates[-1]["r_endo_mg_l_h"] for run in runs]) == pytest.approx(20, rel=0.005)
+
+
+@pytest.mark.parametrize("sample_do_mg_l", [0.0, 8.6])
+def test_the_do_of_a_sample_is_read_from_the_step_at_its_dose(sample_do_mg_l):
+    # An oxygen-free sample takes 0.41 mg/L off DO, which is 8 % of this BODst.
+    rig = replace(RIG, dose_l=0.5, sample_do_mg_l=sample_do_mg_l)
+    (result,) = Run(samples(rig), volume_l=10.0).results
+    assert result["bod_st_mg_l"] == pytest.approx(5, rel=0.025)
+
+
+@pytest.mark.parametrize("spike_s", [5, 2150], ids=["at the start", "in a recovery"])
+def test_a_spike_that_a_filter_draws_out_starts_no_dose(spike_s):
+    do_mg_l = record(RIG, 1).do_mg_l.copy()
+    do_mg_l[spike_s : spike_s + 20] += 0.4
+    (result,) = Run(samples(RIG, do_mg_l=do_mg_l)).results
+    assert (result["bod_st_mg_l"], result["quality"]) == (pytest.approx(5, rel=0.03), "good")
+
+
+def test_a_small_dose_without_a_tail_is_closed_soon():
+    rig = replace(RIG, fractions=(Fraction(1.5, 60.0, 0.15),), duration_s=5000)
+    (result,) = Run(samples(rig, rows=slice(None, None, 5))).results
+    assert result["bod_st_mg_l"] == pytest.approx(1.5, rel=0.03)
+    # The substrate is gone after 4 minutes, and DO is back within its noise after 9.
+    assert result["duration_s"] < 20 * 60
 
 
 def test_the_endogenous_rate_follows_a_logged_warming_through_a_dose():
@@ -150,9 +189,12 @@ def test_a_storage_tail_is_counted_in():
     assert (result["bod_st_mg_l"], result["quality"]) == (pytest.approx(5, rel=0.04), "good")
 
 
-def test_a_tail_of_many_hours_is_not_taken_for_the_baseline():
+@pytest.mark.parametrize("stored_share", [0.3, 0.4])
+def test_a_tail_of_many_hours_is_not_taken_for_the_baseline(stored_share):
     fractions = (Fraction(25.0, 60.0, 0.15),)
-    rig = replace(RIG, fractions=fractions, stored_share=0.4, storage_s=9000.0, duration_s=15000)
+    rig = replace(
+        RIG, fractions=fractions, stored_share=stored_share, storage_s=9000.0, duration_s=15000
+    )
     run = Run(samples(replace(rig, noise_mg_l=0.01), rows=slice(None, None, 10)))
     assert run.rates[-20]["state"] == "exogenous"
     (result,) = run.results
