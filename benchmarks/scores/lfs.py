@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.stats import binom
 
 from benchmarks.tables import print_table
 from respd.base.samples import Trace
@@ -65,6 +66,15 @@ def plain_errors(rig, recording):
     }
 
 
+def coverage_limits_pct(traces):
+    """Return `COVERAGE_PCT`, or the limits that chance alone sets for so few traces.
+
+    The errors within one trace go together, so each trace is one binomial trial.
+    """
+    low, high = (100 * count / traces for count in binom.interval(0.95, traces, 0.95))
+    return min(low, COVERAGE_PCT[0]), max(high, COVERAGE_PCT[1])
+
+
 def _cases(seed):
     """Name, rig and logged columns. The targets apply to the two families."""
     rig = draw("lfs", seed)
@@ -92,6 +102,7 @@ def report(seeds):
             for quantity, values in (plain_errors(rig, recording) if columns else {}).items():
                 plain.setdefault((name, quantity), []).extend(values)
     rows, all_met = [], True
+    least, most = coverage_limits_pct(len(seeds))
     for (name, quantity), pairs in ours.items():
         if not pairs:
             continue
@@ -99,7 +110,7 @@ def report(seeds):
         rms, coverage = np.sqrt(np.mean(error**2)), 100 * np.mean(np.abs(error) <= 1.96 * sd)
         target = verdict = ""
         if name in FAMILIES:
-            met = rms <= TARGETS[quantity] and COVERAGE_PCT[0] <= coverage <= COVERAGE_PCT[1]
+            met = rms <= TARGETS[quantity] and least <= coverage <= most
             met = met and all(counted[name])
             all_met &= bool(met)
             target, verdict = f"{TARGETS[quantity]:g}", "yes" if met else "NO"
@@ -109,6 +120,6 @@ def report(seeds):
         right = f"{sum(counted[name])} of {len(counted[name])}"
         rows.append([name, quantity, *figures, right, verdict])
     headings = ["RMS error", "Bias", "Target", "Plain", "Coverage", "Doses right", "Met"]
-    title = f"LFS, {len(seeds)} seeds. The 95 % intervals should cover 90 to 99 %."
+    title = f"LFS, {len(seeds)} seeds. The 95 % intervals should cover {least:.0f} to {most:.0f} %."
     print_table(title, ["Traces", "Of", *headings], rows)
     return all_met
