@@ -43,6 +43,9 @@ _BASELINES = np.array(
 _CLEAR_SDS = 3.0
 # What a creeping DO has still to make up is known only to this share.
 _CREEP_SD = 0.4
+# The mean square of the scaled residuals that chance can explain. Any more is taken for a wander,
+# whose error this many minute means share.
+_MOST_CHANCE_MISFIT, _WANDER_MINUTES = 1.5, 5.0
 _LEVEL, _DRIFT, _JUMP, _RECOVERY, _QUICKER_RECOVERY, _TAILS = range(6)
 
 
@@ -103,6 +106,11 @@ def fit_slow_tail(
         spreads[-2] = spreads[-3]
     priors = spreads.reshape(-1, len(design))
     rivals = fit_rivals(design / sd, target / sd, np.zeros_like(priors), priors)
+    misfit = float((((target - rivals.means @ design) / sd) ** 2).mean(axis=1).min())
+    if misfit > _MOST_CHANCE_MISFIT:
+        # Readings that no rival follows wander more than was known.
+        sd[len(rests) :] *= math.sqrt(1 + _WANDER_MINUTES * (misfit - _MOST_CHANCE_MISFIT))
+        rivals = fit_rivals(design / sd, target / sd, np.zeros_like(priors), priors)
     rivals = _with_positive_tails(rivals)
     chance = max(_TAIL_CHANCE, _TAIL_AGAIN * earlier_tail)
     odds = np.outer(np.r_[chance * _TAIL_ODDS, 1 - chance], _BASELINES[:, 2])
