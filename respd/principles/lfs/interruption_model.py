@@ -318,7 +318,7 @@ class InterruptionModel:
         left, slopes = linearised(around)
         rivals = fit_rivals(whiten(slopes), whiten(left), means - around, spreads)
         log_odds = log_odds + rivals.log_evidence + math.log(_KIND_ODDS[kind])
-        usual = [prior.mean for prior in self._known.bends[: self._known.usual_bends]]
+        usual = np.array([prior.mean for prior in self._known.bends[: self._known.usual_bends]])
         step, cov = mixed_if_shown(rivals, log_odds, np.isin(means[:, BEND], usual), _USUAL_HOLDS)
         left = left - step @ slopes
         misfit = float((whiten(left) ** 2).sum()) / max(bins.size - solution.fitted, 1.0)

@@ -115,7 +115,7 @@ def fit_slow_tail(
     chance = max(_TAIL_CHANCE, _TAIL_AGAIN * earlier_tail)
     odds = np.outer(np.r_[chance * _TAIL_ODDS, 1 - chance], _BASELINES[:, 2])
     log_odds = np.log(odds).ravel() + rivals.log_evidence
-    has_tail = priors[:, _TAILS:].any(axis=1)
+    has_tail = priors[:, _TAILS:].sum(axis=1) > 0
     mean, cov = mixed_if_shown(rivals, log_odds, ~has_tail, 0.5)
     probability = float(probabilities(log_odds)[has_tail].sum())
 
