@@ -207,6 +207,9 @@ def test_an_uncommanded_pump_counts_from_when_it_was_last_seen_off(tmp_path, pum
         # It is read back every 10 s, and the account is closed at the next poll.
         assert sorted(sign * ml for ml in bench.level()) == pytest.approx([0, 0, 10.7], abs=0.8)
         assert bench.events().count("pump_uncommanded") == 1
+        await asyncio.sleep(700)
+        first, *later = ("uncommanded_pump" in rate["flags"] for rate in bench.records("rate"))
+        assert (first, set(later)) == (True, {False})
         assert bench.station.dosing.nominal_ml_since(pump, 0) is None
 
     with_vessel(tmp_path, scenario)
