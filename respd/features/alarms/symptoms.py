@@ -18,6 +18,8 @@ _NOISE_READINGS, _NOISE_EVERY = 62, 20
 _CLEAR_CHANGE_MG_L = 0.2
 # After the air comes on, the reading may go on as before for about this long.
 _PROBE_LAG_S = 30.0
+# The air gets this long in all to raise DO, since one short rise may show only after it has ended.
+_AIR_TRIED_S = 60.0
 _KLA_ESTIMATES = 5
 # So that an alarm does not flicker, it ends only at this multiple of its limit.
 _QUIET_AGAIN, _KLA_RECOVERED = 0.7, 1.05
@@ -86,24 +88,34 @@ class AirEffect:
     def __init__(self) -> None:
         self._recent: deque[float] = deque(maxlen=5)
         self._highest, self._lowest = -math.inf, math.inf
-        self._air_off_s = -math.inf
-        self._has_fallen = self._is_overdue = False
+        self._previous_s = self._unaided_rise_s = -math.inf
+        self._last_aerated = math.inf
+        # How long the air has been on since DO fell.
+        self._tried_s = 0.0
+        self._has_fallen = False
 
     def __call__(self, now_s: float, do_mg_l: float, air: bool) -> str:
         self._recent.append(do_mg_l)
         level = median(self._recent)
         self._highest, self._lowest = max(self._highest, level), min(self._lowest, level)
-        if not air:
-            self._air_off_s = now_s
-            self._has_fallen = self._highest - level > _CLEAR_CHANGE_MG_L or self._has_fallen
-        if self._is_overdue and now_s - self._air_off_s < _PROBE_LAG_S:
+        if air:
+            self._last_aerated = level
+            self._tried_s += now_s - self._previous_s if self._has_fallen else 0.0
+        elif level > self._last_aerated + _CLEAR_CHANGE_MG_L:
+            self._unaided_rise_s = now_s
+        elif level < self._highest - _CLEAR_CHANGE_MG_L:
+            self._has_fallen = True
+        self._previous_s = now_s
+        if self._is_overdue and (not air or now_s - self._unaided_rise_s < _PROBE_LAG_S):
             self._lowest = level
         elif level > self._lowest + _CLEAR_CHANGE_MG_L:
             self._highest = self._lowest = level
-            self._has_fallen = self._is_overdue = False
-        elif air and now_s - self._air_off_s >= _PROBE_LAG_S:
-            self._is_overdue = self._has_fallen
+            self._has_fallen, self._tried_s = False, 0.0
         return "DO does not rise with the air on" if self._is_overdue else ""
+
+    @property
+    def _is_overdue(self) -> bool:
+        return self._tried_s >= _AIR_TRIED_S
 
 
 class KlaLoss:
