@@ -146,9 +146,6 @@ class VesselCheck:
         self._judge_surface(report, surface)
         if self._liquid == "sludge":
             self._judge_settling(report, fit)
-        if isinstance(self._settings, LfsSettings) and fit.vessel.settling_share > 0:
-            # LFS allows for settling as a bend of the fall, which a known surface would rule out.
-            report.findings.surface_kla_per_h = None
         return report
 
     def _samples(self) -> list[Sample]:

@@ -10,8 +10,17 @@ import numpy as np
 
 from respd.numerics.solver import Gaussian
 from respd.physics.units import HOUR_S
-from respd.principles.lff.balance import EXPONENT, KLA, LOWEST, SATURATION
-from respd.principles.lff.fitting import fit, has_varied, jump
+from respd.principles.lff.balance import (
+    COVER,
+    DELAY,
+    EXPONENT,
+    KLA,
+    LOWEST,
+    PROBE_LAG,
+    SATURATION,
+    value,
+)
+from respd.principles.lff.fitting import fit, has_varied, jump, shows_kla
 from respd.principles.lff.history import Stretch
 from respd.principles.lff.memory import FIRST_COVER_SD, FIRST_DELAY_SD_S, AerationMemory
 from respd.principles.lff.settings import LffSettings
@@ -26,6 +35,8 @@ _SURPRISE = 33.7
 _JUMP_SDS = 3.0
 _CERTAIN_JUMP_SDS = 5.0
 _SHARP_JUMP_SD = 0.1
+# Below this share of `probe_tau_s`, a lag suggests bubbles, which may then cover this much.
+_TOO_QUICK, _HEAVY_COVER_SD = 0.5, 0.06
 
 
 class Aeration:
@@ -92,7 +103,7 @@ class Aeration:
         Stretches overlap, so only their new share counts.
         """
         now = float(stretch.time_s[-1])
-        if self._belief is None or not has_varied(stretch):
+        if self._belief is None or not shows_kla(stretch):
             return
         prior, within = self._drifted(now), _KNOWN_WITHIN
         if self.relearning:
@@ -100,6 +111,12 @@ class Aeration:
             within = min(within, 2 * prior.cov[KLA, KLA] ** 0.5)
             prior.cov[KLA, KLA] += self._change_sd**2
         fitted = fit(stretch, prior, self.reference_air)
+        if fitted and self._is_too_quick(fitted[0]):
+            # Many bubbles pass for a quick probe, so the probe is learned anew with room for them.
+            reopened = _with_probe_reopened(prior, self._settings.probe_tau_s)
+            covered = fit(stretch, reopened, self.reference_air)
+            if covered and not self._is_too_quick(covered[0]):
+                prior, fitted, new_share = reopened, covered, 1.0
         if self.varied_s is None or self.relearning:
             new_share = 1.0
         if fitted and fitted[1] > _SURPRISE:
@@ -140,6 +157,9 @@ class Aeration:
         self.reference_air = memory.reference_air
         self.changed_s, self._change_sd = memory.changed_s, memory.change_sd
 
+    def _is_too_quick(self, found: Gaussian) -> bool:
+        return value(found.mean, PROBE_LAG) < _TOO_QUICK * self._settings.probe_tau_s
+
     def _doubt(self, now: float, sd: float) -> None:
         self._change_sd = max(sd, self._change_sd if self.relearning else 0.0)
         self.changed_s, self._sharpest_sd = now, _SHARP_JUMP_SD
@@ -166,3 +186,12 @@ class Aeration:
         room = (_FIRST_SDS**2 - cov.diagonal())[EXPONENT:]
         variances[EXPONENT:] = np.clip(room, 0.0, variances[EXPONENT:])
         return Gaussian(mean, cov + np.diag(variances))
+
+
+def _with_probe_reopened(known: Gaussian, probe_tau_s: float) -> Gaussian:
+    """Return the parameters with the probe's lags unknown again, and a heavy cover possible."""
+    mean, cov, probe = known.mean.copy(), known.cov.copy(), [PROBE_LAG, DELAY, COVER]
+    mean[PROBE_LAG] = math.log(probe_tau_s)
+    cov[probe, :] = cov[:, probe] = 0.0
+    cov[probe, probe] = np.square([_FIRST_SDS[PROBE_LAG], FIRST_DELAY_SD_S, _HEAVY_COVER_SD])
+    return Gaussian(mean, cov)

@@ -40,7 +40,7 @@ _NUDGE, _DELAY_NUDGE_S = 1e-3, 0.5
 # average of this many times its length, after a short dead time. That is usual for transmitters.
 _DAMPING_PER_DELAY = 1.4
 # Judgement: the bubbles on the probe reach 63 % of their most at this share of the reference kLa.
-_BUBBLING_SHARE = 0.35
+_BUBBLING_SHARE = 0.6
 
 
 def value(parameters: Floats, place: int) -> float:

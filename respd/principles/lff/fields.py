@@ -29,8 +29,8 @@ FLAGS = Flags(
     Flag(
         "bubbles_suspected",
         "uncertain",
-        "The probe seems much quicker than probe_tau_s. Bubbles on it do that, and make rates too "
-        "high, so move it away from the diffusers. If it really is that quick, set probe_tau_s.",
+        "Bubbles cover much of the probe, or make it seem much quicker than probe_tau_s, so rates "
+        "may be too high. Move it away from the diffusers. If it is that quick, set probe_tau_s.",
     ),
     Flag(
         "kla_changed",

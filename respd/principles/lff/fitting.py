@@ -35,6 +35,8 @@ _FEWEST_BINS = 10
 # The air must stray from its trend by this share of its mean, and well above its own noise.
 _LEAST_VARIATION = 0.08
 _LEAST_DO_MG_L = 0.5
+# A DO that strays from its trend by no more than this is being held by a controller.
+_HELD_WITHIN_MG_L = 0.2
 # The possible sizes of what the balance leaves over: the rate's wander (mg/L/h per root hour),
 # errors of supply (mg/L per root hour), and a factor on the variance of the DO noise.
 _LEFTOVERS = np.array(list(product((1.5, 4, 10, 25, 80), (0.015, 0.06, 0.25), (1, 8))))
@@ -62,6 +64,17 @@ def has_varied(stretch: Stretch) -> bool:
     straying = fit_line(np.arange(len(air), dtype=float), air).residuals.std()
     noise = np.median(np.abs(air[2:] - air[:-2]))
     return bool(straying > max(_LEAST_VARIATION * air.mean(), 2 * noise))
+
+
+def shows_kla(stretch: Stretch) -> bool:
+    """Return whether the air has varied, and not only to hold DO against a changing load.
+
+    Air that follows the load would give a wrong kLa. It leaves DO nearly level, and never stops.
+    """
+    if not has_varied(stretch):
+        return False
+    straying_mg_l = fit_line(stretch.time_s, stretch.do_mg_l).residuals.std()
+    return _has_stop(stretch) or bool(straying_mg_l > _HELD_WITHIN_MG_L)
 
 
 def fit(stretch: Stretch, prior: Gaussian, reference_air: float) -> tuple[Gaussian, float] | None:

@@ -16,6 +16,7 @@ from respd.principles.common.rig import UNKNOWN_SURFACE_SD_PER_H
 from respd.principles.common.uncertainty import Budget
 from respd.principles.lff.balance import (
     BEND,
+    COVER,
     EXPONENT,
     KLA,
     PROBE_LAG,
@@ -40,6 +41,9 @@ _LAB_DEPTH_M = 0.2
 # lag below `probe_tau_s` counts as uncertainty: half of its effect on a stop of three minutes.
 _BUBBLES_SD_PER_S = 0.5 / 180
 _SUSPECT_LAG_SHARE = 0.6
+# What the correction for a cover leaves of the rate's error, per unit of cover, on simulated tanks.
+_COVER_SD = 0.6
+_HEAVY_COVER = 0.07
 # The residuals' terms up to this power are the rate's own change, not the probe's noise.
 _RATE_DEGREE = 3
 
@@ -91,7 +95,8 @@ def rate(
     if do_mg_l < settings.do_limiting_mg_l:
         flags.append("oxygen_limited")
     missing_lag_s = max(settings.probe_tau_s - value(parameters, PROBE_LAG), 0.0)
-    if missing_lag_s > _SUSPECT_LAG_SHARE * settings.probe_tau_s:
+    is_heavily_covered = parameters[COVER] > _HEAVY_COVER
+    if is_heavily_covered or missing_lag_s > _SUSPECT_LAG_SHARE * settings.probe_tau_s:
         flags.append("bubbles_suspected")
     aeration = _aeration_fields(stretch, stretch.air[inside[1:]], belief, reference_air)
     deficit_mg_l = aeration["s_star_mg_l"] - do_mg_l
@@ -101,7 +106,7 @@ def rate(
     budget = Budget(
         **fitted,
         probe_span=r_o2 * span_sd,
-        bubbles=r_o2 * missing_lag_s * _BUBBLES_SD_PER_S,
+        bubbles=r_o2 * math.hypot(missing_lag_s * _BUBBLES_SD_PER_S, parameters[COVER] * _COVER_SD),
         surface_transfer=surface_sd * deficit_mg_l,
         flow=carried * math.hypot(settings.flow_sd_pct, settings.volume_sd_pct) / 100,
     )

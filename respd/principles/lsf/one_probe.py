@@ -32,7 +32,7 @@ _EARLIER_HALVES = 3
 _FEWEST_HALVES = 4
 _FEWEST_READINGS = 20
 _FEWEST_IN_A_HALF = 3
-_LONGEST_HALF_S = 3600.0
+_LONGEST_HALF_S = HOUR_S
 # What smooth curves miss of a changing rate. It shows only where there is next to no noise.
 _SMOOTHING_SHARE = 0.0015
 # A shape error above this share of the step makes a rate uncertain.

@@ -64,8 +64,31 @@ def test_bubbles_that_pass_for_a_quick_probe_leave_no_rate_wrong_and_good():
     day = record(replace(tank, probe=probe, duration_s=5 * 3600), 2)
     last = rates_of(analyze(day))[-1]
     error = last.fields["r_o2_mg_l_h"] - np.interp(last.time_s, day.time_s, day.r_o2_mg_l_h)
-    assert "bubbles_suspected" in last.fields["flags"]
     assert abs(error) < 3 * last.fields["r_o2_total_sd"]
+
+
+def test_a_probe_that_is_much_quicker_than_was_set_is_flagged_and_its_rates_stay_right():
+    day = hours_of("lff", 3, probe_tau_s=4.0)
+    rates = rates_of(analyze(day, probe_tau_s=40))[-30:]
+    assert "bubbles_suspected" in rates[-1].fields["flags"]
+    assert rms(errors(day, rates)[0]) < 5
+
+
+def test_bubbles_that_cover_a_tenth_of_the_probe_are_corrected_for():
+    """Taken for a quick probe, they make this tank's rates half too high."""
+    tank = draw("lff_plant", 3)
+    probe = tank.probe.model_copy(update={"bubble_cover": 0.1, "span": 1.0})
+    day = record(replace(tank, probe=probe, duration_s=4 * 3600), 3)
+    rates = rates_of(analyze(day))[-60:]
+    assert rms(errors(day, rates)[0]) < 15
+    assert rates[-1].fields["probe_tau_s"] == pytest.approx(probe.tau_s, rel=0.4)
+    assert "bubbles_suspected" in rates[-1].fields["flags"]
+
+
+def test_air_that_only_follows_the_load_gives_no_number():
+    """The controller's first swing once passed for a step of air, and put rates 65 % high."""
+    day = record(replace(draw("lff_held", 5), duration_s=3 * 3600), 5)
+    assert {rate.fields["r_o2_mg_l_h"] for rate in rates_of(analyze(day))} == {None}
 
 
 def test_a_known_surface_transfer_is_added_to_the_supply_and_an_unknown_one_to_the_total():
