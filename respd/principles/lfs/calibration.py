@@ -43,7 +43,7 @@ _USUAL_OF_TABLE, _TABLE_SD = 0.985, 0.03
 _SUSPECT_SPAN = (0.05, 0.3)
 # A bend in the fall may have other causes than the surface. So this share of a surface kLa that
 # was read from it stays uncertain, and at least this share of the uncertainty of an unknown one.
-_SURFACE_FROM_BEND_SD, _LEAST_OF_UNKNOWN_SURFACE = 0.25, 0.5
+_SURFACE_FROM_BEND_SD, _LEAST_OF_UNKNOWN_SURFACE = 0.15, 0.4
 
 
 class Learned(NamedTuple):

@@ -4,7 +4,7 @@ With the air on, DO shows only S* - r_endo / kLa. Between interruptions, a move 
 air pressure and dilution do not explain may be a change of r_endo, or of the probe, S* or kLa. It
 is shared in proportion to the variances that each is expected to have, which is the best linear
 estimate. The uncertainty spans the whole range from "all the sludge" to "all the rig", as a
-rectangular distribution. The method is ours.
+triangular distribution with its peak at that estimate. The method is ours.
 """
 
 import math
@@ -81,7 +81,7 @@ def share_out(aeration: Aeration, baseline: Level | None, time_s: float) -> Drif
         of_rig = min(of_rig, _MOST_RIG_SDS * rig / abs(moved))
 
     moved_by_now = abs(moved) * min(max(hours / seen_h, 1.0), _MOST_EXTRAPOLATION)
-    either = moved_by_now * math.sqrt(1 / 12 + (of_rig - 0.5) ** 2)
+    either = moved_by_now * math.sqrt((of_rig**3 + (1 - of_rig) ** 3) / 6)
     # The sludge and the rig may also have moved against each other, and left no trace.
     falls = _SLUDGE_FALLS * r_endo * math.sqrt(seen_h)
     both = falls * rig / math.hypot(falls, rig)
@@ -94,7 +94,8 @@ def share_out(aeration: Aeration, baseline: Level | None, time_s: float) -> Drif
         -of_rig * moved / kla,
         fallen / kla,
         moved / r_endo,
-        math.hypot(shared, hidden_sludge),
+        # `shared` already carries the move on through the time in which the baseline is hidden.
+        max(shared, hidden_sludge),
         math.hypot(shared, hidden_rig),
         r_exo_sd,
         math.hypot(kla_share_sd, of_kla * min(moved_by_now / r_endo, 1.0)),

@@ -210,7 +210,10 @@ def _from_fit(fit: Fit, middle_s: float, bins: Bins, rig: Rig, oxygen_bend: floa
         return Level(value, sd_of({model.LEVEL: 1.0, model.DRIFT: hours}), time_s)
 
     hidden = fall * fit.spared_mg_l / float(np.ptp(bins.do_mg_l))
-    by_bend = 0.0 if rig.surface_is_known else fall / kla
+    fall_variance = cov[model.FALL, model.FALL]
+    if not rig.surface_is_known:
+        # What an unknown surface adds is counted once, in the total uncertainty.
+        fall_variance -= cov[model.FALL, model.BEND] ** 2 / cov[model.BEND, model.BEND]
     sensor = MeasuredSensor(
         fit.response,
         math.hypot(fit.lag_sd, _BUBBLE_LAG_SD),
@@ -221,7 +224,7 @@ def _from_fit(fit: Fit, middle_s: float, bins: Bins, rig: Rig, oxygen_bend: floa
         kla,
         sd_of({model.LOG_RECOVERY: recovery}),
         fall * gain,
-        math.hypot(sd_of({model.FALL: gain, model.BEND: by_bend}), _SETTLING_SD * hidden),
+        math.hypot(gain * math.sqrt(abs(fall_variance)), _SETTLING_SD * hidden),
         resting_do(middle_s),
         resting_do(float(bins.time_s[-1])),
         surface,
