@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from respd.base.records import Quality, worst
+from respd.physics.units import HOUR_S
 from respd.principles.common.derived import derived_rates, rate_totals
 from respd.principles.common.uncertainty import Budget
 from respd.principles.lfs.calibration import Aeration, Calibration
@@ -346,9 +347,11 @@ def _split(
     # kLa multiplies only the distance from where it was calibrated, and only with the air on.
     dip = rest - found.do_mg_l if is_aerated else 0.0
     own_sd = math.hypot(found.sd, aeration.kla_sd * dip, found.trend_per_s * aeration.delay_sd)
+    # Bubbles on the probe also make it seem quicker than it is, by their share of 1 / kLa.
+    covered = max(abs(exo), abs(exo + found.trend_per_s * HOUR_S / kla))
     shared = {
         "kla": kla * kla_share_sd * dip,
-        "bubbles": BUBBLE_COVER_SD * exo if is_aerated else 0.0,
+        "bubbles": BUBBLE_COVER_SD * covered if is_aerated else 0.0,
         "probe_response": found.blur_sd,
     }
     names = ("r_o2_mg_l_h", "r_o2_sd", "r_exo_mg_l_h", "r_exo_sd", "r_exo_total_sd")

@@ -29,6 +29,8 @@ _USUAL_DRIFT = 0.01
 _LEAST_RESPONSE_MG_L = 0.1
 # A dose is incomplete if more than this share of it is still to come.
 _MOST_TAIL_LEFT = 0.1
+# If the tail is uncertain by this share of the dose, it may as well be a shift of the baseline.
+_DOUBTFUL_TAIL = 0.25
 # kLa has changed if two measurements differ by this share, and by three standard deviations.
 _KLA_CHANGE = 0.05
 _LONGEST_HOLE_S = 60.0
@@ -158,6 +160,8 @@ def result(balance: Balance, dose: Dose) -> PendingRecord:
         left, left_sd = _tail_left(dose, constants.aeration)
         if left > max(_MOST_TAIL_LEFT * bod, 2 * left_sd, _LEAST_RESPONSE_MG_L):
             conditions["incomplete"] = True
+        if left_sd > max(_DOUBTFUL_TAIL * bod, _LEAST_RESPONSE_MG_L):
+            conditions["baseline_shifted"] = True
         # What followed a second rise may belong to another dose.
         fields |= _demand(balance, dose, bod, math.hypot(sd, left_sd, bod * later / 2), constants)
         conditions["no_response"] = bod < _LEAST_RESPONSE_MG_L and "incomplete" not in dose.flags

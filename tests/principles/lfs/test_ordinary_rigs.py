@@ -59,6 +59,14 @@ def test_a_fault_of_the_sensor_is_modelled(faults, most_rms, advised):
     assert advice(run) == advised
 
 
+def test_the_total_allows_for_a_probe_that_bubbles_make_seem_quicker():
+    rig = replace(RIG, kla_per_h=18.0, r_endo_mg_l_h=10.0, dose_times_s=(2400,), duration_s=2800)
+    rig = with_probe(rig, tau_s=18, bubble_cover=0.055, noise_mg_l=0.01)
+    run = Run(samples(rig))
+    run.rates = [rate for rate in run.rates if 2400 < rate["time_s"] < 2550]
+    assert_no_rate_is_wrong_yet_good(run, rig)
+
+
 def test_the_whole_delay_of_a_slow_sensor_is_learned_published_and_kept():
     rig = with_probe(UNDOSED, tau_s=20, second_tau_s=9, dead_time_s=8, noise_mg_l=0.005)
     first = new_estimator()
