@@ -85,7 +85,7 @@ def test_start_and_guides_stay_under_ten_thousand_words():
 
 def test_the_written_pages_stay_short():
     # A manual that only grows goes unread and stale. To make room, cut what is said twice.
-    assert words(WRITTEN) <= 36_000
+    assert words(WRITTEN) <= 34_466
 
 
 def test_the_readme_quotes_figures_that_the_validation_pages_hold():
