@@ -108,11 +108,14 @@ def fit_interruption(
     curves = [InterruptionModel(history, bins, np.ravel(off), known)]
     fits = [mixed := curves[0].fit()]
     is_bent = mixed.mean[model.BEND] - known.bends[0].mean > _SETTLING_BEND_PER_H
-    if is_bent or not _follows(history, bins, mixed.residuals_mg_l, off):
+    if rig.sludge_settles or is_bent or not _follows(history, bins, mixed.residuals_mg_l, off):
         # The widest bend is left out, since it cannot be told from settling.
         known = known._replace(bends=known.bends[:-1], missed_sd=abs(float(mixed.mean[model.FALL])))
         curves.append(InterruptionModel(history, bins, np.ravel(off), known))
         fits.append(curves[1].fit())
+    if rig.sludge_settles:
+        # The rig check has shown it, so the readings need not.
+        del curves[0], fits[0]
     fit = _believed(bins, *fits)
     if _follows(history, bins, fit.residuals_mg_l, off):
         history.learn_wander(bins.time_s, fit.residuals_mg_l)
@@ -127,12 +130,12 @@ def fit_interruption(
     return found
 
 
-def _believed(bins: Bins, mixed: Fit, settled: Fit | None = None) -> Fit:
-    """Return the fit with settling if the readings plainly call for it, and otherwise the other."""
+def _believed(bins: Bins, first: Fit, settled: Fit | None = None) -> Fit:
+    """Return the fit with settling if the readings plainly call for it, and otherwise the first."""
     if settled is None or settled.spared_mg_l < _LEAST_SPARED * np.ptp(bins.do_mg_l):
-        return mixed
-    is_likelier = settled.log_evidence - mixed.log_evidence > math.log(_SETTLING_ODDS)
-    return settled if is_likelier else mixed
+        return first
+    is_likelier = settled.log_evidence - first.log_evidence > math.log(_SETTLING_ODDS)
+    return settled if is_likelier else first
 
 
 def _oxygen_bend(falling: Bins) -> float:
