@@ -10,7 +10,7 @@ import structlog
 
 from respd import __version__
 from respd.base.commands import CommandError
-from respd.base.records import event, worst
+from respd.base.records import PendingRecord, event, worst
 from respd.base.samples import Sample
 from respd.clock import Clock
 from respd.config import Respirometer
@@ -106,6 +106,7 @@ class Runner:
         self.on_rest: list[Callable[[str], None]] = []
         # Keeps a command from coming between a cycle's decision and its writes.
         self._turn = asyncio.Lock()
+        reporter.record_watchers.append(self._heed_doubted_kla)
         self._mode_slot = mode_slot(store.state, respirometer.name)
         message = f"the daemon started, with this respirometer {self.mode}"
         self._announce("booted", message, version=__version__, settings=settings.model_dump())
@@ -171,6 +172,10 @@ class Runner:
         """Have a cycle that measures kLa only now and then do so as soon as it can."""
         if isinstance(self._cycle, Interruptible):
             self._cycle.interrupt_soon()
+
+    def _heed_doubted_kla(self, record: PendingRecord) -> None:
+        if record.fields.get("event") == "kla_doubted":
+            self.ask_for_kla()
 
     async def start(self, details: Mapping[str, object]) -> None:
         """Begin a new run, or carry on with a paused one. The event gets the run's `details`."""

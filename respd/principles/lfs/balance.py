@@ -6,6 +6,7 @@ r_exo = r_O2 - r_endo
 """
 
 import math
+from collections import deque
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -43,6 +44,12 @@ _ONSET_REACH_S, _MOST_ONSETS = 300.0, 3
 # A rate needs a reading this near, and is flagged unless it has one nearer still.
 _FARTHEST_S, _NEAR_S = 30.0, 10.0
 _LEAST_BINS_BEHIND = 12
+# Without a logged dose, a rate below this share of the measured r_endo casts doubt on the probe.
+# So does a negative rate. The doubt lasts this long.
+_LEAST_OF_ENDO, _DISTURBED_S = 0.3, 180.0
+_IMPLAUSIBLE_KEPT = 100
+# A baseline that is expected rather than seen is uncertain by this share of its deficit.
+_EXPECTED_SD = 0.1
 # With rows further apart than this, it matters where between two of them a dose began.
 _SPARSE_ROWS_S = 7.0
 # The step of DO as a dose mixes in is read from this much of the dip, unless it must be tiny.
@@ -99,6 +106,7 @@ class Constants(NamedTuple):
             "kla_imprecise": aeration.kla_sd > _IMPRECISE_KLA * aeration.kla_per_h,
             "kla_stale": aeration.is_stale,
             "kla_suspect": self.drift.moved_share > _SUSPECT_MOVE,
+            "kla_unconfirmed": aeration.is_unconfirmed,
             "interruption_misfit": aeration.is_textbook,
             "sludge_settles": aeration.sludge_settles,
         }
@@ -145,6 +153,8 @@ class Balance:
         self._smoother = Smoother(self.history)
         # The doses that the history still holds, oldest first.
         self.doses: list[Dose] = []
+        # The times of the latest rates that no sound probe would have given, in any order.
+        self._implausible_s: deque[float] = deque(maxlen=_IMPLAUSIBLE_KEPT)
 
     def dose_of(self, episode: Episode) -> Dose | None:
         """Return the dose of an episode, if it is one."""
@@ -179,6 +189,18 @@ class Balance:
             _SET_KLA_SD if aeration.kla_source == "setting" else 0.0,
         )
         return Constants(aeration, baseline, drift, kla_share_sd)
+
+    def plausible_baseline(self, baseline: Level) -> Level:
+        """Return a baseline, or the expected one if it is so high that the probe was in the air."""
+        if not self.calibration.has_kla:
+            return baseline
+        aeration = self.calibration.at(self.history.moment(baseline.time_s))
+        if aeration.s_star_mg_l is None or not aeration.r_endo_mg_l_h:
+            return baseline
+        deficit = aeration.r_endo_mg_l_h / aeration.kla_per_h
+        if aeration.s_star_mg_l - baseline.value > _LEAST_OF_ENDO * deficit:
+            return baseline
+        return Level(aeration.s_star_mg_l - deficit, _EXPECTED_SD * deficit, baseline.time_s)
 
     def diluted_baseline(self, dose: Dose, aeration: Aeration) -> Level | None:
         """Return the baseline from before a dose, raised as the dose thinned the sludge."""
@@ -308,7 +330,14 @@ class Balance:
             exo = fields["r_exo_mg_l_h"], fields["r_exo_sd"]
             dose.rates[time_s] = IssuedRate(*exo, baseline.value, self.calibration.updates)
 
+        expected = 0.0 if episode.dose_l else aeration.r_endo_mg_l_h or 0.0
+        if total is not None and total < min(_LEAST_OF_ENDO * expected, expected - 3 * total_sd):
+            self._implausible_s.append(time_s)
+
         conditions = constants.conditions() | {
+            "probe_disturbed": any(
+                0 <= time_s - at_s <= _DISTURBED_S for at_s in self._implausible_s
+            ),
             "s_star_from_solubility": aeration.s_star_source == "solubility",
             "s_star_unknown": aeration.s_star_mg_l is None,
             "oxygen_limited": found.do_mg_l < self.settings.do_limiting_mg_l,

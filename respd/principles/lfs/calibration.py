@@ -44,6 +44,10 @@ _SUSPECT_SPAN = (0.05, 0.3)
 # A bend in the fall may have other causes than the surface. So this share of a surface kLa that
 # was read from it stays uncertain, and at least this share of the uncertainty of an unknown one.
 _SURFACE_FROM_BEND_SD, _LEAST_OF_UNKNOWN_SURFACE = 0.15, 0.4
+# An interruption contradicts an earlier one if kLa differs by this factor, or S* by this much, in
+# mg/L, beyond three standard deviations and beyond its drift in mg/L/h. That drift is the first
+# figure where the temperature is known.
+_OTHER_KLA, _OTHER_S_STAR_MG_L, _S_STAR_DRIFT = 1.7, 0.1, (0.02, 0.06)
 
 
 class Learned(NamedTuple):
@@ -86,6 +90,8 @@ class Aeration(NamedTuple):
     surface_sd: float = 0.0
     # Whether `rig_check` or the last interruption found that the sludge settles with the air off.
     sludge_settles: bool = False
+    # Whether the last interruption contradicted those before it.
+    is_unconfirmed: bool = False
 
 
 class Calibration:
@@ -101,6 +107,8 @@ class Calibration:
         self.updates = 0
         self.last_interruption = LastInterruption()
         self._known: dict[str, Learned] = {}
+        # kLa and S* as they were before an interruption that is still unconfirmed.
+        self._trusted: tuple[Learned, Learned] | None = None
         self._filling: Filling | None = None
         self._volumes, self._logged_shares = Changes("vessel_l"), Changes("biomass_share")
         # Where the sludge's share of the liquid is not logged, it follows from the doses.
@@ -111,6 +119,11 @@ class Calibration:
     def has_kla(self) -> bool:
         """Whether kLa is set or has been measured."""
         return self._settings.kla_per_h is not None or "kla" in self._known
+
+    @property
+    def has_s_star(self) -> bool:
+        """Whether an interruption has measured S*."""
+        return "s_star" in self._known
 
     def feed(self, sample: Sample) -> None:
         """Update the volume and the dilution of the sludge from a sample."""
@@ -140,6 +153,7 @@ class Calibration:
     def learn_interruption(self, fit: Interruption) -> None:
         """Update kLa, S*, the endogenous rate and the sensor from an interruption's fit."""
         when = self._history.moment(fit.rest.time_s)
+        is_unconfirmed = self._is_unconfirmed(fit, when)
         self._learn_kla(Learned(fit.kla_per_h, fit.kla_sd, "interruption", when))
         kla, kla_sd, _ = self._kla(when)
         deficit = fit.r_endo_mg_l_h / kla
@@ -155,10 +169,28 @@ class Calibration:
                 "biomass_share": self._biomass_share(when.time_s),
                 "is_textbook": fit.sensor is None,
                 "has_settled": fit.has_settled,
+                "is_unconfirmed": is_unconfirmed,
             }
         )
         if fit.sensor:
             self._learn_sensor(fit.sensor, when)
+
+    def _is_unconfirmed(self, fit: Interruption, when: Moment) -> bool:
+        """Say whether a fit contradicts both the last interruption and the last trusted one."""
+        if "s_star" not in self._known:
+            return False
+        last = self._known["kla"], self._known["s_star"]
+        if not self.last_interruption.is_unconfirmed:
+            self._trusted = last
+        return not any(self._agrees(fit, when, *known) for known in (last, self._trusted) if known)
+
+    def _agrees(self, fit: Interruption, when: Moment, kla: Learned, s_star: Learned) -> bool:
+        deficit = fit.r_endo_mg_l_h / fit.kla_per_h
+        moved = fit.rest.value + deficit - s_star.value * self._solubility_ratio(when, s_star.when)
+        sd = math.hypot(s_star.sd, deficit * fit.kla_sd / fit.kla_per_h, fit.rest.sd)
+        hours = abs(when.time_s - s_star.when.time_s) / HOUR_S
+        allowed = _OTHER_S_STAR_MG_L + 3 * sd + _S_STAR_DRIFT[when.temperature_c is None] * hours
+        return abs(moved) <= allowed and 1 / _OTHER_KLA < fit.kla_per_h / kla.value < _OTHER_KLA
 
     def _learn_sensor(self, sensor: MeasuredSensor, when: Moment) -> None:
         response, bubbles = sensor.response, sensor.bubbles
@@ -232,6 +264,7 @@ class Calibration:
             surface.value if self.rig.surface_is_known else last.surface_kla_per_h,
             self._span_sd(),
             sludge_settles=self.rig.sludge_settles or last.has_settled,
+            is_unconfirmed=last.is_unconfirmed and "s_star" in self._known,
         )
         if "s_star" in self._known:
             return self._with_measured_s_star(aeration, now, surface.sd)

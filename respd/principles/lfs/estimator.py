@@ -19,7 +19,12 @@ from respd.principles.lfs.episode import Episode
 from respd.principles.lfs.episodes import Episodes
 from respd.principles.lfs.fields import FLAGS, FROM_READINGS
 from respd.principles.lfs.history import Level
-from respd.principles.lfs.interruption import UnusableError, fit_interruption
+from respd.principles.lfs.interruption import (
+    UnusableError,
+    fit_interruption,
+    require_full_fall,
+    require_one_level,
+)
 from respd.principles.lfs.memory import LfsMemory, StoredLevel
 from respd.principles.lfs.recovery_kla import Tail, fit_tail
 from respd.principles.lfs.settings import LfsSettings
@@ -36,6 +41,8 @@ _STEADY_S = 120.0
 _PATIENCE_S = 7200.0
 # A result whose kLa is in doubt waits this long for an interruption to begin.
 _REMEASURE_S = 420.0
+# An unconfirmed kLa is measured again after this much rest, and no more often than this.
+_CONFIRM_AFTER_S, _CONFIRM_EVERY_S = 300.0, 1800.0
 
 
 class LfsEstimator(Estimator):
@@ -48,7 +55,7 @@ class LfsEstimator(Estimator):
         self._calibration = Calibration(settings, self._history)
         self._balance = Balance(settings, self._episodes, self._calibration)
         self._added_l = 0.0
-        self._now_s = self._read_s = self._next_rate_s = -math.inf
+        self._now_s = self._read_s = self._next_rate_s = self._doubted_s = -math.inf
         # Episodes whose rates are not all out, and finished doses that wait for a kLa.
         self._unissued: deque[Episode] = deque()
         self._waiting: list[Dose] = []
@@ -76,6 +83,7 @@ class LfsEstimator(Estimator):
         reports += self._finish(self._episodes.feed(sample))
         if self._episodes.current:
             reports += self._begin(self._episodes.current)
+            reports += self._ask_to_confirm(self._episodes.current)
         if self._tails and self._now_s - self._tails[0][1].time_s > _PATIENCE_S:
             reports += self._learn_tails()
         return self._with_true_span(reports + self._rates() + self._results())
@@ -152,11 +160,26 @@ class LfsEstimator(Estimator):
             return [event(episode.start_s, "endogenous", "the sludge is at rest")]
         if episode.state != "exogenous":
             return []
+        # DO would never return to a level that a lifted probe had shown, so the dose would not end.
+        has_rested = previous is not None and previous.state == "endogenous"
+        if episode.before and not (episode.dose_l and has_rested):
+            episode.before = self._balance.plausible_baseline(episode.before)
         earlier = self._balance.dose_of(previous) if previous else None
         dose = self._note_dose(episode)
         if earlier and earlier.episode.ending == "dose" and "incomplete" in earlier.flags:
             dose.flags.add("overlapped")
         return [_started(dose)]
+
+    def _ask_to_confirm(self, episode: Episode) -> list[Emitted]:
+        """Return the event on which the daemon measures an unconfirmed kLa again, if it is due."""
+        if episode.state != "endogenous" or not self._calibration.last_interruption.is_unconfirmed:
+            return []
+        due_s = max(episode.start_s + _CONFIRM_AFTER_S, self._doubted_s + _CONFIRM_EVERY_S)
+        if self._now_s < due_s or not self._settings.interruption_every_s:
+            return []
+        self._doubted_s = self._now_s
+        message = "the last interruption contradicts the one before, so kLa must be measured again"
+        return [event(self._now_s, "kla_doubted", message)]
 
     def _note_dose(self, episode: Episode) -> Dose:
         volume_l = self._settings.volume_l
@@ -193,7 +216,11 @@ class LfsEstimator(Estimator):
         to_s = min(episode.end_s, (off[-1][1] if off else start_s) + _RECOVERY_S)
         rig, known_lag_s = self._calibration.rig, self._settings.probe_tau_s
         try:
+            if self._calibration.has_s_star:
+                require_full_fall(history, off, self._settings)
             fit = fit_interruption(history, from_s, to_s, rig, known_lag_s)
+            if episode.before:
+                require_one_level(history, fit, start_s, episode.before)
         except UnusableError as error:
             message = f"the interruption gave no kLa: {error}"
             for gap_from_s, gap_to_s in history.air.unseen_switches(from_s, to_s):

@@ -38,6 +38,18 @@ FLAGS = Flags(
         "and the diffuser, and let respd interrupt the air.",
     ),
     Flag(
+        "kla_unconfirmed",
+        "uncertain",
+        "The last air interruption gave a kLa or a saturation DO far from the one before, as when "
+        "the probe was disturbed. The flag ends when another interruption agrees with either.",
+    ),
+    Flag(
+        "probe_disturbed",
+        "uncertain",
+        "Within the last three minutes, the rate was negative or far below the endogenous rate. "
+        "The probe may have been out of the water or stuck.",
+    ),
+    Flag(
         "kla_changed",
         "uncertain",
         "kLa was measured again after the dose and had changed, as it does with detergents or a "

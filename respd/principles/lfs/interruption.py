@@ -21,6 +21,7 @@ from respd.principles.lfs import interruption_model as model
 from respd.principles.lfs.air import Bubbles, Stretch
 from respd.principles.lfs.history import Bins, History, Level
 from respd.principles.lfs.interruption_model import Fit, InterruptionModel, Known, Prior
+from respd.principles.lfs.settings import LfsSettings
 
 # The constants of this file are judgement.
 # The rival priors of an unknown surface kLa, per hour: a sealed, an open and a frothing vessel.
@@ -40,6 +41,10 @@ _MIXING_S = 120.0
 _SETTLING_BEND_PER_H, _SETTLING_ODDS, _LEAST_SPARED = 0.4, 100.0, 0.04
 # Settled sludge may run short of oxygen, so this share of the correction for it stays uncertain.
 _SETTLING_SD = 0.25
+# DO must recover to within this of where it was over this time before the air went off.
+_OTHER_LEVEL_MG_L, _START_S = 0.15, 10.0
+# A shallow fall is too brief if it lasts less than this.
+_BRIEF_S = 180.0
 # The time that the bubbles and the probe are given after a switch, in the textbook method.
 _SETTLE_S = 60.0
 _PLAIN_KLA_SD = 0.03
@@ -128,6 +133,36 @@ def fit_interruption(
     if not (is_precise and found.r_endo_mg_l_h > 3 * found.r_endo_sd):
         raise UnusableError("DO fell or recovered too little")
     return found
+
+
+def require_full_fall(history: History, off: list[Stretch], settings: LfsSettings) -> None:
+    """Raise `UnusableError` if the air came back long before any of the limits was reached.
+
+    That is so in a test of a doubtful probe, which must not replace a full measurement.
+    """
+    bins = history.between(off[0][0], off[-1][1] + _SETTLE_S) if off else None
+    if bins is None or not bins.size:
+        return
+    room_mg_l = min(settings.interruption_drop_mg_l, bins.do_mg_l[0] - settings.do_floor_mg_l)
+    is_brief = off[-1][1] - off[0][0] < min(_BRIEF_S, settings.max_interruption_s / 2)
+    if is_brief and np.ptp(bins.do_mg_l) < room_mg_l / 2:
+        raise UnusableError("the air was off too briefly to improve on the last measurement")
+
+
+def require_one_level(history: History, fit: Interruption, off_s: float, before: Level) -> None:
+    """Raise `UnusableError` unless DO recovered to about the level from which it fell.
+
+    A probe that is out of the water reads above the resting DO, which was `before`. DO may still
+    have been rising towards that when the air went off.
+    """
+    if (start := history.level(off_s - 2 * history.step_s - _START_S, off_s)) is None:
+        return
+    start_mg_l, rest_mg_l = (
+        history.carried(level, fit.baseline.time_s) for level in (start, before)
+    )
+    allowed = _OTHER_LEVEL_MG_L + 3 * start.sd
+    if not start_mg_l - allowed < fit.baseline.value < max(start_mg_l, rest_mg_l) + allowed:
+        raise UnusableError("DO recovered to another level than it fell from; was the probe moved?")
 
 
 def _believed(bins: Bins, first: Fit, settled: Fit | None = None) -> Fit:

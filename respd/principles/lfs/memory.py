@@ -55,6 +55,7 @@ class LastInterruption(StoredPart):
     biomass_share: float = 1.0
     is_textbook: bool = False
     has_settled: bool = False
+    is_unconfirmed: bool = False
     switch_shift_s: float = 0.0
     delay_sd: float | None = None
 

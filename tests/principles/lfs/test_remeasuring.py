@@ -4,6 +4,7 @@ import asyncio
 
 import pytest
 
+from respd.base.records import event
 from tests.support.analyser import EXAMPLES
 from tests.support.configs import config_from
 from tests.support.node import Bench
@@ -71,3 +72,18 @@ def test_a_measured_warming_and_a_storage_tail_call_for_no_interruption(tmp_path
     assert events.count("kla_updated") == 1
     assert result["bod_st_mg_l"] == pytest.approx(TRUE_BOD_MG_L, rel=0.1)
     assert result["quality"] == "good"
+
+
+def test_the_daemon_interrupts_the_air_when_the_estimator_doubts_kla(tmp_path):
+    changes = "respirometers.r1.poll_s = 5.0\nsimulation.r1.dosing.first_s = 99999.0"
+    config = config_from((EXAMPLES / "lfs.toml").read_text(), tmp_path, changes)
+
+    async def run():
+        async with Bench(config).running() as bench:
+            await bench.until(lambda: "kla_updated" in bench.events(), 2400, 30)
+            await asyncio.sleep(300)
+            station = bench.node.stations["r1"]
+            station.reporter.report([event(station.runner._clock.now(), "kla_doubted", "")])
+            await bench.until(lambda: station.state.phase == "interruption", 60, 5)
+
+    run_virtual(run())

@@ -1,0 +1,66 @@
+"""A probe that is lifted out of the water for a while must teach no wrong kLa or S* unflagged."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from tests.principles.lfs.runs import RIG, Run, record, samples
+
+AIRLESS_S = ((320, 620), (2000, 2300), (3800, 4100))
+THRICE = replace(RIG, airless_s=AIRLESS_S, dose_times_s=(), duration_s=5400)
+EVERY_5_S = slice(None, None, 5)
+
+
+def run_lifted(from_s, to_s, rig=THRICE):
+    """Run with a probe that reads the air, through its own lag, between two times."""
+    log = record(rig, 1)
+    lifted, back = (
+        -np.expm1(-np.maximum(log.time_s - time_s, 0) / RIG.probe_tau_s)
+        for time_s in (from_s, to_s)
+    )
+    in_air = 9.09 + np.random.default_rng(0).normal(0, 0.02, len(log.time_s))
+    do_mg_l = log.do_mg_l + (lifted - back) * (in_air - log.do_mg_l)
+    return Run(samples(rig, rows=EVERY_5_S, do_mg_l=do_mg_l))
+
+
+@pytest.mark.parametrize(
+    "lifted_s",
+    [(1850, 2040), (2350, 3000), (1500, 1560)],
+    ids=["as the air goes off", "in the recovery", "at rest"],
+)
+def test_no_rate_after_a_lift_is_wrong_yet_good(lifted_s):
+    run = run_lifted(*lifted_s)
+    for rate in run.rates:
+        if rate["time_s"] > lifted_s[0] + 30 and rate["quality"] == "good":
+            allowed = 1 + 4 * rate["r_o2_total_sd"]
+            assert rate["r_o2_mg_l_h"] == pytest.approx(20, abs=allowed), rate["time_s"]
+    for event in run.events:
+        if event["event"] == "kla_updated":
+            assert event["kla_per_h"] == pytest.approx(40, rel=0.1)
+            assert event["s_star_mg_l"] == pytest.approx(9.09, abs=0.1)
+    assert run.rates[-20]["quality"] == "good"
+
+
+def test_an_interruption_that_contradicts_the_last_is_flagged_until_another_agrees():
+    do_mg_l = record(THRICE, 1).do_mg_l.copy()
+    # The probe is calibrated anew, which moves S* by 0.45 mg/L.
+    do_mg_l[1550:] *= 1.05
+    run = Run(samples(THRICE, rows=EVERY_5_S, do_mg_l=do_mg_l))
+    flagged_s = [rate["time_s"] for rate in run.rates if "kla_unconfirmed" in rate["flags"]]
+    assert 2300 < min(flagged_s) < 3300
+    assert 4100 < max(flagged_s) < 5100
+    assert [event["event"] for event in run.events].count("kla_doubted") == 1
+
+
+@pytest.mark.parametrize("lifted_s", [(1950, 2200), (2600, 3300)], ids=["in a dose", "at rest"])
+def test_the_level_of_a_lifted_probe_leaves_no_dose_open(lifted_s):
+    run = run_lifted(*lifted_s, replace(RIG, duration_s=6000))
+    assert run.rates[-20]["state"] == "endogenous"
+    assert run.rates[-20]["r_endo_mg_l_h"] == pytest.approx(20, rel=0.05)
+
+
+def test_a_brief_test_of_the_probe_does_not_replace_a_full_measurement():
+    rig = replace(THRICE, airless_s=((320, 620), (2000, 2080)), duration_s=3000)
+    names = [event["event"] for event in Run(samples(rig, rows=EVERY_5_S)).events]
+    assert (names.count("kla_updated"), names.count("kla_rejected")) == (1, 1)
