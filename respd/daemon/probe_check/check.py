@@ -46,6 +46,8 @@ _HIDDEN_MG_L = 0.04
 _SATURATED = 0.95
 # A sound probe may read as little as this share of the saturation that the settings give.
 _LOWEST_SATURATION = 0.88
+# The error of an ordinary probe's span, and the rate of ordinary sludge at rest.
+_SPAN_ERROR, _RESTING_MG_L_H = 0.025, 15.0
 # DO that rises by this much with the air off, after any lag, is not the liquid's.
 _LARGE_RISE_MG_L = 1.0
 # The air stays off after a stall if a stop would show within this time in all. Readings
@@ -137,6 +139,10 @@ class ProbeCheck:
     def doubts_rate(self, rate: Record, time_s: float) -> bool:
         """Take a rate, and return whether the probe behind it is in doubt."""
         return bool(self._test or self.verdict) or self._signs.doubts_rate(rate, time_s)
+
+    def doubts_result(self, from_s: float, to_s: float) -> bool:
+        """Return whether the probe is in doubt now, or was between these times."""
+        return bool(self._test or self.verdict) or self._signs.doubts_result(from_s, to_s)
 
     def interrupt(self) -> None:
         """Note a break in the readings. A verdict stands, and is tested again when they resume."""
@@ -440,10 +446,16 @@ class ProbeCheck:
             self._pass(now, None)
         elif now.time_s - test.began_s < _WAIT_S:
             return
-        elif test.sign == "still" or test.has_jumped or not self._signs.shows_uptake(now):
+        elif test.sign == "still" or test.has_jumped or self._rules_out_uptake(now):
             self._conclude_unanswered(test, now)
         else:
             self._pass(now, None)
+
+    def _rules_out_uptake(self, now: Moment) -> bool:
+        """Return whether DO under steady air shows no uptake, and a wrong span could hide none."""
+        kla_per_h = (self.expectation and self.expectation.kla_per_h) or 0.0
+        hidden_mg_l_h = kla_per_h * _SPAN_ERROR * self._rig.saturation_mg_l
+        return hidden_mg_l_h < _RESTING_MG_L_H and not self._signs.shows_uptake(now)
 
     def _wait_for_repair(self, now: Moment) -> None:
         assert self.verdict is not None

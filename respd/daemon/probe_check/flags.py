@@ -7,8 +7,9 @@ FLAGS = Flags(
     Flag(
         "probe_unverified",
         "uncertain",
-        "The probe was being tested, or its reading moved too little to show that it was working. "
-        "If no alarm followed, it was sound. If this is frequent in LSS, lengthen the decline.",
+        "The probe was being tested, or its reading jumped, or moved too little to show that it "
+        "was working. If no alarm followed, it is sound now. If this is frequent in LSS, lengthen "
+        "the decline.",
     ),
     Flag(
         "probe_failed",

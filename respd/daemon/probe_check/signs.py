@@ -66,6 +66,10 @@ class Signs(ABC):
     def doubts_rate(self, rate: Record, time_s: float) -> bool:
         """Return whether a rate must not count as good, though no test is under way."""
 
+    def doubts_result(self, from_s: float, to_s: float) -> bool:
+        """Return whether a result that rests on the readings between these times is in doubt."""
+        return False
+
     def shows_uptake(self, now: Moment) -> bool:
         """Return whether DO, with the air on, is as only respiring sludge can hold it."""
         return True

@@ -16,6 +16,7 @@ from respd.daemon.probe_check.expectation import (
     Expectation,
     Rig,
 )
+from respd.daemon.probe_check.glitches import Glitches
 from respd.daemon.probe_check.history import FROZEN_MG_L, DoHistory
 from respd.daemon.probe_check.signs import COLLAPSED, MIXING_S, STARVED_MG_L, Moment, Sign, Signs
 from respd.physics.units import HOUR_S
@@ -41,6 +42,8 @@ class SteadySigns(Signs):
         self._stretch_s = 90.0
         self._answered_dose_s = -math.inf
         self._restless_s = -math.inf
+        self._glitches = Glitches(history, rig.poll_s)
+        self._latest_sign: Sign | None = None
         self.restart()
 
     def restart(self) -> None:
@@ -53,6 +56,9 @@ class SteadySigns(Signs):
     def passed(self, now: Moment, began_s: float, fall_mg_l_h: float | None) -> None:
         """Note a passed test, and learn the usual resting rate and noise afresh from now on."""
         super().passed(now, began_s, fall_mg_l_h)
+        if self._latest_sign != "routine":
+            # The fall that passed the test may have been the probe coming back to the liquid.
+            self._glitches.suspect(now.time_s)
         self._resting_mg_l_h.clear()
         self._roughness.clear()
         self._answered_dose_s = now.time_s
@@ -60,32 +66,49 @@ class SteadySigns(Signs):
     def doubts_rate(self, rate: Record, time_s: float) -> bool:
         """Learn the resting state from a rate. Doubt one far below it, or from frozen readings."""
         total, kla = rate.get("r_o2_mg_l_h"), rate.get("kla_per_h")
+        if "negative_rate" in rate.get("flags", ()):
+            self._glitches.suspect(time_s)
         if total is None or not kla or rate["quality"] == "bad":
             return False
         margin = 2 * (rate.get("r_o2_sd") or 0.0)
         if self.expectation and total + margin < COLLAPSED * self.expectation.fall_mg_l_h:
             self._low_rates += 1
+            self._glitches.suspect(time_s)
             return True
         self._low_rates = 0
-        saturation = rate.get("s_star_mg_l")
-        resting = min(total, rate.get("r_endo_mg_l_h") or total)
+        self._learn(rate, total, kla)
+        is_frozen = self._is_unproven(time_s) or self._is_dose_unanswered or self._is_stopped_dead
+        return is_frozen or self._glitches.spoils_rate(time_s)
+
+    def _learn(self, rate: Record, total_mg_l_h: float, kla_per_h: float) -> None:
+        """Take the resting rate, the resting DO and the pace of the air from one rate."""
+        sd, saturation, old = rate.get("r_o2_sd") or 0.0, rate.get("s_star_mg_l"), self.expectation
+        # The air brings in as much as the sludge takes up.
+        rise_mg_l = (total_mg_l_h + 2 * sd) * PACE_S / HOUR_S
+        if old and sd > old.fall_mg_l_h / 2:
+            # So rough a rate, as during a quick change, says nothing about the resting one.
+            fastest_mg_l = max(rise_mg_l, old.fall_mg_l_h * PACE_S / HOUR_S)
+            self.expectation = old.model_copy(update={"fastest_rise_mg_l": fastest_mg_l})
+            return
         # The highest of late counts, so that a collapse does not become the usual state.
-        self._resting_mg_l_h.append(resting)
+        self._resting_mg_l_h.append(min(total_mg_l_h, rate.get("r_endo_mg_l_h") or total_mg_l_h))
         resting = max(self._resting_mg_l_h)
-        if (usual := resting - margin / 2) < _SLOWEST_MG_L_H:
+        if (usual := resting - sd) < _SLOWEST_MG_L_H:
             self.expectation = None
         elif saturation:
             self.expectation = Expectation(
                 fall_mg_l_h=usual,
                 slowest_mg_l_h=usual,
-                top_mg_l=saturation - resting / kla,
-                # The air brings in as much as the sludge takes up.
-                fastest_rise_mg_l=max(total + margin, usual) * PACE_S / HOUR_S,
+                top_mg_l=saturation - resting / kla_per_h,
+                fastest_rise_mg_l=max(rise_mg_l, usual * PACE_S / HOUR_S),
                 lag_s=10.0 + 2 * (rate.get("probe_tau_s") or UNKNOWN_LAG_S / 2),
-                kla_per_h=kla,
+                kla_per_h=kla_per_h,
                 saturation_mg_l=saturation,
             )
-        return self._is_unproven(time_s) or self._is_dose_unanswered or self._is_stopped_dead
+
+    def doubts_result(self, from_s: float, to_s: float) -> bool:
+        """Doubt a result if the readings had a glitch while it was being measured."""
+        return self._glitches.spoils_result(from_s, to_s)
 
     def _is_unproven(self, time_s: float) -> bool:
         """Return whether the readings have been like a stuck probe's for too long to trust them."""
@@ -108,10 +131,15 @@ class SteadySigns(Signs):
             self._off_s = None
         if not now.is_resting:
             self._restless_s = now.time_s
-        if not now.is_on or not is_new_bin:
+        if not is_new_bin:
             return None
-        sign = self._compare_with_rest(now)
-        return "routine" if sign is None and self._is_routine_due(now) else sign
+        usual = median(rough for rough, _ in self._roughness) if self._roughness else None
+        self._glitches.look(now, self.expectation, usual)
+        sign = self._compare_with_rest(now) if now.is_on else None
+        if now.is_on and sign is None and self._is_routine_due(now):
+            sign = "routine"
+        self._latest_sign = sign
+        return sign
 
     def _compare_with_rest(self, now: Moment) -> Sign | None:
         is_still = self.has_lost_noise(now) or self._has_frozen_at_rest(now)

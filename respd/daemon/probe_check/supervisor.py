@@ -140,10 +140,12 @@ class ProbeSupervisor:
         check = self._check
         if check is None:
             return record
-        is_doubted = check.is_testing or check.verdict is not None
         if record.type == "rate":
             is_settling = record.time_s < self._faulty_until_s + _SETTLING_S
             is_doubted = is_settling or check.doubts_rate(dict(record.fields), record.time_s)
+        else:
+            duration_s = record.fields.get("duration_s") or 0.0
+            is_doubted = check.doubts_result(record.time_s, record.time_s + duration_s)
         if not is_doubted:
             return record
         flag = check.verdict.cause if check.verdict else "probe_unverified"

@@ -96,6 +96,11 @@ def test_two_hours_of_lfs_with_a_rough_probe(tmp_path):
     run_daemon(tmp_path, "lfs", 8, 2)
 
 
+def test_a_high_span_under_strong_steady_air_is_not_taken_for_stopped_sludge(tmp_path):
+    # This probe reads 2.8 % high, which at a kLa of 120 hides the whole resting rate.
+    run_daemon(tmp_path, "lfs", 33, 1)
+
+
 @pytest.mark.soak
 def test_a_month_of_lss_rigs_without_the_daemon():
     for seed in range(1000, 1240):

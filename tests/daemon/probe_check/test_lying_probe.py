@@ -179,6 +179,29 @@ def test_lfs_raises_the_alarm_and_gives_no_good_rate_that_is_wrong(tmp_path, fau
     run_virtual(scenario())
 
 
+@pytest.mark.parametrize(("fault", "after_s"), [("lift", 150), ("stick", 20)])
+def test_a_fault_that_passes_before_any_test_flags_the_figures_around_it(tmp_path, fault, after_s):
+    async def scenario():
+        async with lfs(tmp_path, interruption_every_s=0.0, kla_per_h=40.0).running() as rig:
+            await asyncio.sleep(600)
+            rig.sludge.feed(100, 400)
+            await rig.command("r1", "addition", volume_ml=1)
+            await asyncio.sleep(after_s)
+            struck_s = rig.clock_s()
+            strike(rig, fault)
+            await asyncio.sleep(26)
+            rig.probe.repair()
+            await rig.until(lambda: rig.records("result"), 3600, 120)
+        rates = rig.rates_since(struck_s)
+        assert all("probe_unverified" in r["flags"] or r["quality"] == "bad" for r in rates[:8])
+        assert not any("probe_unverified" in rate["flags"] for rate in rates[20:])
+        assert rates[20]["r_o2_mg_l_h"] == pytest.approx(160, rel=0.1)
+        assert "probe_unverified" in rig.records("result")[0]["flags"]
+        assert "probe_check_started" not in rig.events()
+
+    run_virtual(scenario())
+
+
 @pytest.mark.parametrize("fault", ["lift", "stick"])
 def test_lfs_that_must_not_interrupt_its_air_finds_the_probe_without_doing_so(tmp_path, fault):
     async def scenario():
