@@ -342,6 +342,8 @@ class Balance:
             "s_star_unknown": aeration.s_star_mg_l is None,
             "oxygen_limited": found.do_mg_l < self.settings.do_limiting_mg_l,
             "few_readings": are_few,
+            "rate_imprecise": total is not None
+            and total_sd > max(abs(total), fields["r_endo_mg_l_h"] or 0.0),
             "rate_leaping": near and found.sd > _LEAPING_SD_MG_L_H,
             "negative_rate": total is not None and total < -3 * total_sd,
             "baseline_held": episode.state == "settling" and episode.after is None,

@@ -44,6 +44,12 @@ FLAGS = Flags(
         "the probe was disturbed. The flag ends when another interruption agrees with either.",
     ),
     Flag(
+        "rate_imprecise",
+        "uncertain",
+        "The rate's uncertainty exceeds both the rate and the endogenous rate. Check the probe for "
+        "noise or jumps.",
+    ),
+    Flag(
         "probe_disturbed",
         "uncertain",
         "Within the last three minutes, the rate was negative or far below the endogenous rate. "

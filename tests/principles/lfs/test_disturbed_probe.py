@@ -64,3 +64,12 @@ def test_a_brief_test_of_the_probe_does_not_replace_a_full_measurement():
     rig = replace(THRICE, airless_s=((320, 620), (2000, 2080)), duration_s=3000)
     names = [event["event"] for event in Run(samples(rig, rows=EVERY_5_S)).events]
     assert (names.count("kla_updated"), names.count("kla_rejected")) == (1, 1)
+
+
+def test_a_rate_that_is_lost_in_noise_is_not_good():
+    do_mg_l = record(RIG, 1).do_mg_l.copy()
+    do_mg_l[1300:1600] += np.random.default_rng(0).normal(0, 1.0, 300)
+    rates = Run(samples(RIG, rows=EVERY_5_S, do_mg_l=do_mg_l)).rates
+    lost = [r for r in rates if (r["r_o2_sd"] or 0) > max(abs(r["r_o2_mg_l_h"] or 0), 25)]
+    assert lost
+    assert all("rate_imprecise" in rate["flags"] for rate in lost)
