@@ -10,6 +10,7 @@ from respd_simulators.water import air_saturation_mg_l, water_vapour_hpa
 
 # How many of each unit make one of the plant's own: mg/L, hPa, g, L, L/h, NmL, NL/h, ppm, mA or s.
 _PER_PLANT_UNIT = {
+    "g/l": 0.001,
     "ug/l": 1000.0,
     "umol/l": 1000 / 31.9988,
     "mmol/l": 1 / 31.9988,

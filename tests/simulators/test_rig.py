@@ -45,7 +45,7 @@ def pty_linked_at(path):
 
 
 def test_the_simulators_conversions_undo_respds_for_every_unit():
-    back = {unit.name: unit.to_standard(shown(7.0, unit.name, "x")) for unit in units._UNITS}
+    back = {unit.name: unit.to_standard(shown(7.0, unit.name, "x")) for unit in units.UNITS}
     assert back == pytest.approx(dict.fromkeys(back, 7.0), rel=1e-5)
 
 
