@@ -25,6 +25,6 @@ async def test_an_interruption_and_a_dose_give_rates_that_the_samples_reproduce(
     assert {sample["air"] for sample in stored_samples(config, "r1")} == {0, 1}
 
     csv = write_samples_csv(config, "r1", tmp_path / "r1.csv")
-    options = ("--principle", "lfs", "--set", "poll_s=2", "--json")
-    again = respd("analyze", csv, *options).records("rate")[: len(rates)]
+    options = ("--principle", "lfs", "--set", "poll_s=2", "--set", "max_interruption_s=180")
+    again = respd("analyze", csv, *options, "--json").records("rate")[: len(rates)]
     assert [r["r_o2_mg_l_h"] for r in again] == pytest.approx([r["r_o2_mg_l_h"] for r in rates])

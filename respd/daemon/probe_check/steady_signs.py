@@ -239,13 +239,16 @@ class SteadySigns(Signs):
         history = self._history
         frozen_s = min(self._stretch_s, now.time_s - history.frozen.began_s)
         usual = median(rough for rough, _ in self._roughness)
+        values = history.raw_since(now.time_s - frozen_s)
         changes = median(count for _, count in self._roughness) * frozen_s / self._stretch_s
+        # Polls may have come late, and so be fewer than usual.
+        changes = min(changes, len(values))
         # A quiet probe flickers only while DO lies between two of its steps.
         if changes < 15 or usual <= 1.5 * max(history.resolution_mg_l, 0.01):
             return False
         # The roughness of n independent readings has a relative error of about 1 / sqrt(n).
         share = min(0.7, math.exp(-4.5 / math.sqrt(changes)))
-        return _roughness(history.raw_since(now.time_s - frozen_s)) < share * usual
+        return _roughness(values) < share * usual
 
     def _has_frozen_at_rest(self, now: Moment) -> bool:
         """Return whether a probe with little noise stands unusually long, or begins to flicker.
