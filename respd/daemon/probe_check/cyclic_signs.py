@@ -69,7 +69,7 @@ class CyclicSigns(Signs):
         if is_low and history.drawdown(self._declines_s[-1]).fall_mg_l < 5 * history.visible_mg_l:
             # A slow probe gives wild rates in cycles too short to be counted, and while DO is
             # making up for the last test. So does a decline that is too short to show any fall.
-            due_mg_l = self._estimate.least_mg_l_h * (rate.get("duration_s") or 0.0) / HOUR_S
+            due_mg_l = self._estimate.least_mg_l_h * (rate.get("decline_s") or 0.0) / HOUR_S
             is_telling = self._cycles > 0 and due_mg_l > history.visible_mg_l
             self._has_low_rate = is_telling and time_s - self.passed_s > _ROUTINE_S
             return True

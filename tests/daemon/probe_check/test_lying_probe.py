@@ -109,6 +109,20 @@ def test_a_probe_too_slow_for_its_cycles_is_tested_seldom_yet_found_in_time(tmp_
     run_virtual(scenario())
 
 
+@pytest.mark.parametrize(("decline_s", "is_tested"), [(30.0, True), (5.0, False)])
+def test_a_collapsed_rate_starts_a_test_if_its_decline_should_have_shown_a_fall(
+    decline_s, is_tested
+):
+    rate, settings, kla = LOW_RATE
+    rig = CheckedLss(rate, settings, {"kla_per_h": kla, "probe": probe_of_kind("coarse", 1)})
+    rig.run(1000)
+    rig.is_told_rate, tests = False, rig.tests
+    collapsed = {"r_o2_mg_l_h": 0.0, "r_o2_sd": 1.0, "quality": "good", "decline_s": decline_s}
+    assert rig.check.doubts_rate(collapsed, rig.time_s)
+    rig.run(10)
+    assert rig.tests - tests == is_tested
+
+
 def test_a_rate_is_not_good_if_its_cycle_was_lost_in_the_rounding():
     rate, settings, kla = LOW_RATE
     good_rate = {"r_o2_mg_l_h": rate, "r_o2_sd": 2.0, "quality": "good"}
