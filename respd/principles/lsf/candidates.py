@@ -48,6 +48,8 @@ _HOPELESS = 10.0
 _SPARE_SECOND_LAG_S = 2.0
 # What is left of the old evidence after each window.
 _REMEMBERED = 0.99
+# Judgement: a sparse window does not count against a candidate that trails by less than this.
+_NO_EVIDENCE = 3.0
 
 
 class Candidate(NamedTuple):
@@ -75,7 +77,9 @@ def first_guess(window: Window, tau_s: float, second_lag_s: float, damping_s: fl
     """Return the prior for a shape when nothing is known of the main lag and the dead time."""
     lag_s, dead_time_s = max(tau_s, 1.5 * second_lag_s), _USUAL_DEAD_TIME_S
     # A search that starts from a slow probe takes the jumps of a quick one for spikes.
-    if not second_lag_s and not damping_s and (sudden := sudden_response(window)):
+    # Between sparse readings, though, any probe seems to jump.
+    may_jump = not (second_lag_s or damping_s or window.is_sparse)
+    if may_jump and (sudden := sudden_response(window)):
         lag_s, dead_time_s = sudden
     guess = Drift.guess(Response(lag_s, second_lag_s, dead_time_s, damping_s))
     guess.covs[:, DEAD_TIME, DEAD_TIME] += (window.poll_s / 2) ** 2
@@ -90,11 +94,18 @@ def all_shapes(window: Window, tau_s: float) -> list[Candidate]:
         (_TWO_LAGS, [(lag_s, 0.0) for lag_s in _SECOND_LAGS_S]),
         (_DAMPED, [(lag_s, each) for each in dampings_s for lag_s in _SECOND_LAGS_WITH_DAMPING_S]),
     )
-    return [
+    candidates = [
         Candidate(first_guess(window, tau_s, *shape), math.log(probability / len(shapes)))
         for probability, shapes in groups
         for shape in shapes
     ]
+    # A single lag turns sharply at a reversal, and a search cannot move that corner past a reading.
+    # So it also starts from valves that moved between two rows.
+    if window.is_sparse:
+        early = first_guess(window, tau_s, 0.0, 0.0)
+        early.means[:, DEAD_TIME] = -window.poll_s / 2
+        candidates.append(Candidate(early, math.log(_ONE_LAG)))
+    return candidates
 
 
 def weigh(window: Window, candidates: Sequence[Candidate]) -> Verdict:
@@ -102,16 +113,16 @@ def weigh(window: Window, candidates: Sequence[Candidate]) -> Verdict:
     fits = [fit_window(window, candidate.drift.overall()) for candidate in candidates]
     # Readings with correlated errors hold less evidence than their number suggests.
     correlation = min(fits, key=lambda fit: fit.cost).correlation
-    log_weights = np.array(
-        [
-            _REMEMBERED * candidate.log_weight - fit.cost / correlation
-            for candidate, fit in zip(candidates, fits, strict=True)
-        ]
-    )
+    evidence = -np.array([fit.cost for fit in fits]) / correlation
     # A slow response with a large step shrinks every term of the curves' prior in the readings, and
     # so would gain a little in every window without fitting any better. This takes that gain back.
     steps, sds = np.array([step_of(fit) for fit in fits]).T
-    log_weights -= (TERMS - 1) * np.log(np.hypot(steps, sds)) / correlation
+    evidence -= (TERMS - 1) * np.log(np.hypot(steps, sds)) / correlation
+    # Many shapes fit sparse readings exactly. What then sets them apart is the same small error of
+    # these approximations in every window, and it must not add up to a certainty.
+    if window.is_sparse:
+        evidence = np.minimum(evidence - evidence.max() + _NO_EVIDENCE, 0.0)
+    log_weights = _REMEMBERED * np.array([each.log_weight for each in candidates]) + evidence
     # These two are facts about the rig, not new evidence in each window, so they are not stored.
     scores = log_weights + [_log_chance_of_dead_time(fit, window.poll_s) for fit in fits]
     scores += math.log(_PORTS_SWAPPED) * (steps < 0)

@@ -75,6 +75,7 @@ class RoughFit(NamedTuple):
     """A fit under a single prior, which is quick enough for each step of a search."""
 
     parameters: Floats
+    cov: Floats
     # The readings that are no spikes, and the size of their whitened noise.
     kept: Mask
     noise_mg_l: float
@@ -135,7 +136,7 @@ class Regression:
         )
         # Many readings off the curve are a fault to be seen, not spikes to be hidden.
         return RoughFit(
-            self._mean + step, sound if (~sound).mean() <= _MOST_SPIKES else kept, noise
+            self._mean + step, cov, sound if (~sound).mean() <= _MOST_SPIKES else kept, noise
         )
 
     def fit(self, design: Floats, values: Floats, before: RoughFit | None = None) -> CurveFit:

@@ -18,7 +18,13 @@ from respd.principles.common.estimator import Estimator
 from respd.principles.common.rig import RigStatus
 from respd.principles.common.sensor import Sensor
 from respd.principles.lsf.curves import CurveFit
-from respd.principles.lsf.faults import STEP_SDS, diagnose, extrapolation_share, shape_error_mg_l
+from respd.principles.lsf.faults import (
+    STEP_SDS,
+    diagnose,
+    extrapolation_share,
+    shape_error_mg_l,
+    unseen_shape_mg_l,
+)
 from respd.principles.lsf.last_readings import from_last_readings
 from respd.principles.lsf.memory import LastSoundStep, LsfMemory
 from respd.principles.lsf.noise import NoiseLearner
@@ -26,6 +32,7 @@ from respd.principles.lsf.rates import Rates, StepDoubts, Values
 from respd.principles.lsf.response import ResponseTracker, WindowFit, shows_tau
 from respd.principles.lsf.reversal import INLET, LOG_TAU, OUTLET, Window, as_response, response_of
 from respd.principles.lsf.settings import LsfSettings
+from respd.principles.lsf.start import agrees, begins_settled
 
 _HALVES = 9
 _EARLIER_HALVES = 3
@@ -137,8 +144,11 @@ class OneProbeEstimator(Estimator):
             reports = self._from_fit(window, middle_s, central)
         return reports + self._sensor.advice(middle_s)
 
-    def _window(self, middle_s: float) -> Window:
-        """Return the new readings of the latest half periods."""
+    def _window(self, middle_s: float, settled: bool = False) -> Window:
+        """Return the new readings of the latest half periods.
+
+        With `settled`, the probe is taken to have been at rest when the run began.
+        """
         samples = [sample for half in self._halves for sample in half]
         time_s = np.array([sample.time_s for sample in samples]) - middle_s
         do_mg_l = np.array([sample.values.get("do_mg_l", np.nan) for sample in samples])
@@ -147,9 +157,9 @@ class OneProbeEstimator(Estimator):
         used = ~np.isnan(do_mg_l)
         used[used] = self._fresh(time_s[used], do_mg_l[used], starts_s)
         # What the probe saw before a run is not known, and lingers in its first readings.
-        if not len(earlier_s):
+        if not len(earlier_s) and not settled:
             used &= time_s >= min(starts_s[1], starts_s[0] + self._settings.half_period_s)
-        unknown = np.arange(len(earlier_s) - _EARLIER_HALVES, 0)
+        unknown = np.arange(0 if settled else len(earlier_s) - _EARLIER_HALVES, 0)
         assumed_s = all_starts_s[0] + unknown * median(np.diff(starts_s))
         return Window(
             time_s=time_s[used],
@@ -183,13 +193,7 @@ class OneProbeEstimator(Estimator):
         return self._rates.balance(middle_s, central, ends, doubts, ["response_assumed"], fields)
 
     def _from_fit(self, window: Window, middle_s: float, central: list[Sample]) -> list[Emitted]:
-        result = self._response.fit(window, middle_s)
-        if not self._sensor.model.noise_readings:
-            self._noise.learn(result.fit, middle_s)
-            if self._sensor.noise.wander_sd:
-                self._response.search_again()
-                window = replace(window, noise=self._sensor.noise)
-                result = self._response.fit(window, middle_s)
+        window, result = self._fit(window, middle_s)
         fit, ends = result.fit, _ends(result, window)
 
         flow_l_h, flow_flags = self._rates.flow(central)
@@ -209,7 +213,8 @@ class OneProbeEstimator(Estimator):
         step = abs(float(ends.mean[0] - ends.mean[1]))
         model_sd = math.hypot(shape_error_mg_l(window, fit), _UPSET_SHARE * step * bool(flags))
         response_share = math.hypot(result.step_doubt, extrapolation_share(window, fit))
-        doubts = StepDoubts(probe_response=response_share * step, model=model_sd)
+        response_sd = math.hypot(response_share * step, unseen_shape_mg_l(window))
+        doubts = StepDoubts(probe_response=response_sd, model=model_sd)
         if not flags and model_sd > _POOR_SHAPE_SHARE * step:
             flags.append("poor_fit")
         if self._is_slow(probe["probe_tau_s"]):
@@ -217,6 +222,23 @@ class OneProbeEstimator(Estimator):
         fields = {**probe, "residual_mg_l": fit.residual_mg_l, **self._sensor.fields()}
         curves = [_central_curve(window, fit, middle_s)]
         return self._rates.balance(middle_s, central, ends, doubts, flags, fields, curves)
+
+    def _fit(self, window: Window, middle_s: float) -> tuple[Window, WindowFit]:
+        """Fit a window, and return it too, since the first of a run may gain noise or readings."""
+        result = self._response.fit(window, middle_s)
+        if not self._sensor.model.noise_readings:
+            self._noise.learn(result.fit, middle_s)
+            if self._sensor.noise.wander_sd:
+                window = replace(window, noise=self._sensor.noise)
+                result = self._response.fit_again(window, middle_s)
+        is_first = len(self._starts_s) == len(self._halves)
+        if is_first and begins_settled(whole := self._window(middle_s, settled=True)):
+            with_first = self._response.fit_again(whole, middle_s)
+            if agrees(with_first, result):
+                window, result = whole, with_first
+            else:
+                result = self._response.fit_again(window, middle_s)
+        return window, result
 
     def _note_response(self) -> None:
         """Enter the likeliest response in the sensor model. Its dead time is partly the valves'."""

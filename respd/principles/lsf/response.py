@@ -24,6 +24,7 @@ from respd.principles.lsf.reversal import (
     as_response,
     fit_settled,
     fit_window,
+    leeway_at_equal_lags,
     response_of,
 )
 
@@ -110,9 +111,10 @@ class ResponseTracker:
             return WindowFit(settled)
         return result
 
-    def search_again(self) -> None:
-        """Let the next fit search all shapes, since the latest search assumed the wrong noise."""
+    def fit_again(self, window: Window, middle_s: float) -> WindowFit:
+        """Fit the latest window with other noise or readings, and repeat any search of shapes."""
         self._searched_until_s = -math.inf
+        return self.fit(window, middle_s)
 
     def learn(self, window: Window, middle_s: float) -> None:
         """Update the probe's response from the last window, unless that overlaps the one before."""
@@ -167,7 +169,8 @@ class ResponseTracker:
         as_known = WindowFit(fit, self._step_factor, self._step_doubt)
         found = response_of(fit)
         moved = found.mean - prior.mean
-        surprised = bool(moved @ np.linalg.solve(1.001 * prior.cov - found.cov, moved) > _SURPRISE)
+        expected = 1.001 * prior.cov - found.cov + leeway_at_equal_lags(found)
+        surprised = bool(moved @ np.linalg.solve(expected, moved) > _SURPRISE)
         if not surprised and fit.misfit <= _MISFIT:
             self._agrees = True
             return as_known

@@ -41,6 +41,9 @@ _MOST_GRID_STEPS = 3000
 _TAU_RANGE_S = (0.2, 600.0)
 _SHORTEST_STAGE_S = 0.5
 _MOST_UNEQUAL = 0.4
+# The main lag is at least this many times the second. Two equal lags give nearly the same readings,
+# but the derivatives by them are then alike, and the search cannot tell which way to go.
+_LEAST_LAG_RATIO = 1.1
 # An average over a whole period shows no step at all, and a longer one mimics a shorter one.
 _LONGEST_DAMPING_HALVES = 1.6
 # Judgement: the standard deviation of half the difference between the two valve delays.
@@ -49,6 +52,8 @@ _FREE_MG_L = 30.0
 # A time constant under this share of the time between readings leaves too little trace to fit.
 _QUICK = 0.8
 _SETTLING_TAUS = 5
+# The step, two lags and the dead time are four unknowns, so a half period needs more readings.
+_FEWEST_FOR_A_SHAPE = 4.5
 
 
 @dataclass(frozen=True)
@@ -88,6 +93,11 @@ class Window:
     def step_s(self) -> float:
         """The usual time between readings."""
         return median(np.diff(self.time_s))
+
+    @property
+    def is_sparse(self) -> bool:
+        """Whether a half period has too few readings to show the shape of the response."""
+        return self.half_period_s < _FEWEST_FOR_A_SHAPE * self.step_s
 
     @cached_property
     def readings(self) -> Readings:
@@ -154,7 +164,8 @@ def fit_window(window: Window, prior: Gaussian) -> CurveFit:
         slopes = model.slopes(response, design, rough.parameters[: RESPONSE.start])
         linearised = np.hstack((design, slopes)), window.do_mg_l + slopes @ response
         rough = regression.rough(*linearised, rough)
-        step = rough.parameters[RESPONSE] - response
+        found, _ = _with_lags_in_order(Gaussian(rough.parameters, rough.cov), response)
+        step = found.mean[RESPONSE] - response
         step /= max(1.0, float(np.abs(step / _LONGEST_STEPS).max()))
         moved = _within_limits(response + step, prior.mean, window)
         # The first slopes rest on curves that were fitted with the wrong response.
@@ -162,13 +173,14 @@ def fit_window(window: Window, prior: Gaussian) -> CurveFit:
         if not steps_left or (has_settled and steps_left < _MOST_STEPS - 1):
             break
         response, design = moved, model.design(moved)
-    fit = regression.fit(*linearised, rough)
+    fit = _in_order(regression.fit(*linearised, rough), response)
     # The search's curves follow the noise a little, and slopes from them bias a slow probe.
     if as_response(response).lag_s > window.half_period_s / 2:
         response = _within_limits(fit.belief.mean[RESPONSE], prior.mean, window)
         design = model.design(response)
         slopes = model.slopes(response, design, fit.belief.mean[: RESPONSE.start])
         fit = regression.fit(np.hstack((design, slopes)), window.do_mg_l + slopes @ response, rough)
+        fit = _in_order(fit, response)
     fit.belief.mean[RESPONSE] = _within_limits(fit.belief.mean[RESPONSE], prior.mean, window)
     return fit
 
@@ -252,6 +264,46 @@ class _Model:
         return stages.readings(self._grid_s, seen, self._time_s, factors), echo
 
 
+def leeway_at_equal_lags(found: Gaussian) -> Floats:
+    """Return the covariance of what keeping the lags in order may have added to a response."""
+    stages = as_response(found.mean)
+    if stages.lag_s > _LEAST_LAG_RATIO**2 * stages.second_lag_s:
+        return np.zeros_like(found.cov)
+    direction = _log_ratio_slopes(found.mean)
+    moves = found.cov @ direction
+    return np.asarray(np.outer(moves, moves) / (direction @ moves))
+
+
+def _log_ratio_slopes(response: Floats) -> Floats:
+    """Return the derivatives of the logarithm of the main lag over the second."""
+    slopes = np.zeros(len(response))
+    slopes[[LOG_TAU, SECOND_LAG]] = 1, -1 / response[SECOND_LAG]
+    return slopes
+
+
+def _in_order(fit: CurveFit, near: Floats) -> CurveFit:
+    """Return the fit with its main lag the longer one, and with the cost of that."""
+    belief, cost = _with_lags_in_order(fit.belief, near)
+    return fit._replace(belief=belief, cost=fit.cost + cost * fit.correlation)
+
+
+def _with_lags_in_order(belief: Gaussian, near: Floats) -> tuple[Gaussian, float]:
+    """Return the likeliest parameters whose main lag is the longer one, and their extra cost.
+
+    The readings fix the sum of two similar lags far better than their difference. To raise the main
+    lag alone would spoil that sum, so every parameter moves by its covariance with the ratio of the
+    lags. The ratio's logarithm is linearised at the response `near`.
+    """
+    if not near[SECOND_LAG]:
+        return belief, 0.0
+    direction = np.zeros(len(belief.mean))
+    direction[RESPONSE] = _log_ratio_slopes(near)
+    value, sd = belief.along(direction)
+    shortfall = max(math.log(_LEAST_LAG_RATIO * near[SECOND_LAG]) - 1 - value, 0.0)
+    mean = belief.mean + belief.cov @ direction * shortfall / sd**2
+    return Gaussian(mean, belief.cov), (shortfall / sd) ** 2 / 2
+
+
 def _within_limits(response: Floats, prior_mean: Floats, window: Window) -> Floats:
     """Return the nearest response that is possible, with the stages that `prior_mean` has."""
     log_tau, dead_time_s, trend, unequal, *stages_s = response.tolist()
@@ -261,7 +313,7 @@ def _within_limits(response: Floats, prior_mean: Floats, window: Window) -> Floa
     )
     damping_s = min(damping_s, max(window.longest_damping_s, prior_mean[DAMPING]))
     # The main lag is the longer one, and stays above zero throughout the window.
-    shortest_s, longest_s = max(_TAU_RANGE_S[0], 0.9 * second_lag_s), _TAU_RANGE_S[1]
+    shortest_s, longest_s = max(_TAU_RANGE_S[0], _LEAST_LAG_RATIO * second_lag_s), _TAU_RANGE_S[1]
     log_tau = min(max(log_tau, math.log(shortest_s)), math.log(longest_s))
     steepest = 0.5 * HOUR_S / window.half_width_s
     latest_s = window.half_period_s / 2

@@ -42,6 +42,34 @@ def test_a_fault_of_the_probe_is_learned_and_leaves_the_rate_right(probe, field,
     assert rms(np.subtract(curve.measured, curve.fitted)) < 0.025
 
 
+@pytest.mark.parametrize("seed", [0, 6])
+def test_two_equal_lags_are_not_taken_for_a_probe_that_keeps_changing(seed):
+    probe = ProbeSpec(tau_s=9, second_tau_s=9, dead_time_s=3, noise_mg_l=0.02)
+    rig = replace(RIG, r_o2_mg_l_h=steady(30), probe=probe, duration_s=1500)
+    error, _, good = judged(rates_of(analyze(rig, Trace(*record(rig, seed)))), rig.r_o2_mg_l_h)
+    assert rms(error) < 3
+    assert all(good)
+
+
+def first_errors_after_a_rest(seed, stale_mg_l=0.0):
+    """Return the errors of a slow probe that had settled, `stale_mg_l` above the inlet's DO."""
+    probe = ProbeSpec(tau_s=16, second_tau_s=9, dead_time_s=3, noise_mg_l=0.02)
+    rig = replace(RIG, r_o2_mg_l_h=steady(30), probe=probe, duration_s=500)
+    time_s, columns = record(replace(rig, valves_move=lambda t: t >= 150), seed)
+    columns["do_mg_l"] += stale_mg_l * np.exp(-np.maximum(time_s - 152, 0) / 16)
+    trace = Trace(time_s[120:], {name: each[120:] for name, each in columns.items()})
+    return judged(rates_of(analyze(rig, trace)), rig.r_o2_mg_l_h)[0]
+
+
+def test_a_probe_that_had_settled_before_the_run_gives_better_first_rates():
+    assert rms([first_errors_after_a_rest(seed) for seed in range(3)]) < 5
+
+
+@pytest.mark.parametrize("stale_mg_l", [-3.0, -0.3])
+def test_a_probe_that_had_settled_in_other_liquid_does_not_mislead(stale_mg_l):
+    assert rms(first_errors_after_a_rest(2, stale_mg_l)) < 20
+
+
 def test_wander_is_learned_and_widens_the_uncertainty_to_match():
     rates = rates_of(run(wander_mg_l=0.03, wander_s=15.0)[0])
     assert errors(rates, "r_o2_mg_l_h", "r_o2_sd", RIG.r_o2_mg_l_h)[1].mean() > 0.8
@@ -66,6 +94,19 @@ def test_a_response_of_no_known_shape_is_flagged_with_a_total_that_covers_its_er
     error, total_sd, good = judged(rates_of(analyze(RIG, Trace(time_s, mixed))), RIG.r_o2_mg_l_h)
     assert not any(good)
     assert (np.abs(error) < 2 * total_sd).all()
+
+
+@pytest.mark.parametrize(("first_row_s", "least_good"), [(2, 0), (4, 0), (9, 0.8)])
+def test_a_logger_with_three_rows_in_a_half_period_gives_an_honest_total(first_row_s, least_good):
+    # The later the rows come after a reversal, the more of the step the last one shows.
+    rig = replace(RIG, duration_s=1800)
+    time_s, columns = record(rig, 1)
+    rows = slice(first_row_s, None, 10)
+    trace = Trace(time_s[rows], {name: each[rows] for name, each in columns.items()})
+    error, total_sd, good = judged(rates_of(analyze(rig, trace)), rig.r_o2_mg_l_h)
+    assert rms(error) < 8
+    assert (np.abs(error) < 2 * total_sd).all()
+    assert np.mean(good) >= least_good
 
 
 def test_too_few_readings_fall_back_to_a_rate_that_beats_the_plain_method():
