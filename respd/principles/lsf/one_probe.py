@@ -32,7 +32,7 @@ from respd.principles.lsf.rates import Rates, StepDoubts, Values
 from respd.principles.lsf.response import ResponseTracker, WindowFit, shows_tau
 from respd.principles.lsf.reversal import INLET, LOG_TAU, OUTLET, Window, as_response, response_of
 from respd.principles.lsf.settings import LsfSettings
-from respd.principles.lsf.start import agrees, begins_settled
+from respd.principles.lsf.start import begins_settled, improves
 
 _HALVES = 9
 _EARLIER_HALVES = 3
@@ -234,7 +234,7 @@ class OneProbeEstimator(Estimator):
         is_first = len(self._starts_s) == len(self._halves)
         if is_first and begins_settled(whole := self._window(middle_s, settled=True)):
             with_first = self._response.fit_again(whole, middle_s)
-            if agrees(with_first, result):
+            if improves(with_first, result):
                 window, result = whole, with_first
             else:
                 result = self._response.fit_again(window, middle_s)

@@ -22,6 +22,7 @@ _LEVEL_SHARE = 0.15
 # more than this share of it.
 _AGREEMENT_SDS, _MOST_CHANGE = 3.0, 0.3
 _MOST_RESIDUAL_GROWTH = 1.1
+_WORTHWHILE_SD_SHARE = 0.9
 
 
 def begins_settled(window: Window) -> bool:
@@ -36,15 +37,20 @@ def begins_settled(window: Window) -> bool:
     return bool(parabola(time_s).std() < _LEVEL_SHARE * later_mg_l.std())
 
 
-def agrees(with_first: WindowFit, without: WindowFit) -> bool:
-    """Return whether the later half periods bear out a fit that includes the first.
+def improves(with_first: WindowFit, without: WindowFit) -> bool:
+    """Return whether the first half period narrows the step, and the later ones bear it out.
 
     They do not if the probe had settled in some other liquid, such as what stood in the tubing.
     """
-    step, sd = step_of(without.fit)
-    apart = step_of(with_first.fit)[0] * with_first.step_factor - step * without.step_factor
-    doubt = math.hypot(sd, without.step_doubt * step)
+    (new_step, new_sd), (step, sd) = _step(with_first), _step(without)
     return (
-        abs(apart) < min(_AGREEMENT_SDS * doubt, _MOST_CHANGE * abs(step))
+        new_sd < _WORTHWHILE_SD_SHARE * sd
+        and abs(new_step - step) < min(_AGREEMENT_SDS * sd, _MOST_CHANGE * abs(step))
         and with_first.fit.residual_mg_l < _MOST_RESIDUAL_GROWTH * without.fit.residual_mg_l
     )
+
+
+def _step(result: WindowFit) -> tuple[float, float]:
+    """Return the step and its standard deviation, over all the candidate responses."""
+    step, sd = step_of(result.fit)
+    return step * result.step_factor, math.hypot(sd, result.step_doubt * step)
