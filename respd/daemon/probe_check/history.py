@@ -144,6 +144,11 @@ class DoHistory:
         """Return the bins from that time on."""
         return _since(self._bins, from_s)
 
+    def unbroken(self, gap_s: float) -> list[Point]:
+        """Return the bins since the last gap that was longer than this."""
+        ends_s = [b.time_s for a, b in pairwise(self._bins) if b.time_s - a.time_s > gap_s]
+        return self.since(max(ends_s, default=-math.inf))
+
     def raw_since(self, from_s: float) -> list[float]:
         """Return the single readings from that time on, as far as they are kept."""
         return [point.do_mg_l for point in _since(self._raw, from_s)]

@@ -5,7 +5,7 @@ from typing import Literal
 
 from respd.base.stored import StoredPart
 from respd.daemon.probe_check.expectation import PACE_S, UNKNOWN_LAG_S, Expectation, Rig
-from respd.daemon.probe_check.history import DoHistory
+from respd.daemon.probe_check.history import BIN_S, DoHistory
 
 Cause = Literal["probe_failed", "respiration_stopped", "air_inverted"]
 
@@ -53,6 +53,10 @@ def _rose_too_slowly_for_a_lift(
     rig: Rig, history: DoHistory, expected: Expectation, since_s: float
 ) -> bool:
     """Return whether a probe that was lifted into the air would have shown this rise faster."""
+    # A rise that came in a gap of the readings, or before the first, may have had any pace.
+    lowest_mg_l = min(point.do_mg_l for point in history.unbroken(4 * max(BIN_S, rig.poll_s)))
+    if lowest_mg_l > (expected.top_mg_l + history.level) / 2:
+        return False
     time_constant_s = max(expected.lag_s - 10.0, 10.0) / 2
     if rig.is_cyclic:
         # Short cycles show too little of a slow probe's lag.

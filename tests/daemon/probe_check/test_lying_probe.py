@@ -123,6 +123,16 @@ def test_a_collapsed_rate_starts_a_test_if_its_decline_should_have_shown_a_fall(
     assert rig.tests - tests == is_tested
 
 
+def test_a_probe_that_was_lifted_in_a_gap_of_the_readings_is_not_taken_for_stopped_sludge():
+    settings = {"poll_s": 10.0, "rise_s": 120.0, "decline_s": 300.0}
+    rig = CheckedLss(25, settings, {"kla_per_h": 20.0, "seed": 0})
+    rig.run(3000)
+    rig.probe.lift()
+    rig.check.interrupt()
+    rig.time_s += 450
+    assert rig.run(900) == "probe_failed"
+
+
 def test_a_rate_is_not_good_if_its_cycle_was_lost_in_the_rounding():
     rate, settings, kla = LOW_RATE
     good_rate = {"r_o2_mg_l_h": rate, "r_o2_sd": 2.0, "quality": "good"}
