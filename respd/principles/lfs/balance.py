@@ -350,7 +350,7 @@ class Balance:
         }
         # An interruption that checks a moved baseline has its own rates issued on the old kLa.
         is_rechecked = episode.state == "interruption" and constants.drift.moved_share > KLA_MOVE
-        if time_s >= episode.stalled_s or (is_rechecked and is_aerated):
+        if time_s >= min(episode.stalled_s, episode.doubted_s) or (is_rechecked and is_aerated):
             conditions["kla_suspect"] = True
         verdict = FLAGS.verdict(conditions)
         # The smoothed temperature trails the true one.

@@ -74,5 +74,7 @@ class Episode:
     tail: SlowTail | None = None
     # Since when DO has been stuck a little short of its baseline, as after a loss of kLa.
     stalled_s: float = math.inf
+    # Since when a loss of kLa could pass for a tail, though it is too early to interrupt the air.
+    doubted_s: float = math.inf
     # The level at which it was stuck when the air was switched off.
     stalled_at: Level | None = None

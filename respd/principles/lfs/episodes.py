@@ -155,7 +155,8 @@ class Episodes:
 
     def _regain_air(self, episode: Episode, now: float) -> None:
         """End a dose where the air went off, if the fall showed the sludge to be at rest."""
-        level, episode.stalled_at, episode.stalled_s = episode.stalled_at, None, math.inf
+        level, episode.stalled_at = episode.stalled_at, None
+        episode.stalled_s = episode.doubted_s = math.inf
         off = self.history.air.off(level.time_s, now) if level else []
         short = self._recovery(episode).top_mg_l - level.value if level else 0.0
         if off and self.kla_watch.fell_as_at_rest(off[-1], short):
@@ -228,9 +229,11 @@ class Episodes:
         recovery, now = self._recovery(episode), self.history.last_s - ONE_DOSE_S
         if (flat := recovery.flat_end(now)) is None:
             return
+        may_be_kla = self.kla_watch.could_explain(recovery.top_mg_l - flat.level.value)
+        if may_be_kla and episode.state == "exogenous" and recovery.may_be_stuck(flat):
+            episode.doubted_s = min(episode.doubted_s, flat.level.time_s)
         if not recovery.is_back(flat):
-            short_mg_l = recovery.top_mg_l - flat.level.value
-            if recovery.is_stuck(flat) and self.kla_watch.could_explain(short_mg_l):
+            if may_be_kla and recovery.is_stuck(flat):
                 episode.stalled_s = min(episode.stalled_s, now)
             return
         if not flat.is_level:

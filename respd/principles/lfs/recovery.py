@@ -127,11 +127,19 @@ class Recovery:
 
     def is_stuck(self, flat: FlatEnd) -> bool:
         """Say whether DO has long stopped rising, with no interruption yet to show why."""
+        return self._has_stood(flat, _NEW_BASELINE_S)
+
+    def may_be_stuck(self, flat: FlatEnd) -> bool:
+        """Say whether DO has stood clearly short of its baseline for a quarter of an hour."""
+        is_short = self.top_mg_l - flat.level.value > max(self._threshold / 3, 4 * flat.level.sd)
+        return is_short and self._has_stood(flat, _NEW_BASELINE_S / 2)
+
+    def _has_stood(self, flat: FlatEnd, least_s: float) -> bool:
         history, late = self._history, flat.level
         # One interruption settles it. If the dose went on after it, this is a substrate's plateau.
-        if flat.lasted_s < _NEW_BASELINE_S or history.air.off(self.episode.start_s, math.inf):
+        if flat.lasted_s < least_s or history.air.off(self.episode.start_s, math.inf):
             return False
-        from_s = late.time_s - _NEW_BASELINE_S * 2 / 3
+        from_s = late.time_s - least_s * 2 / 3
         if (early := history.level(from_s - _LEAST_HALF_S, from_s + _LEAST_HALF_S)) is None:
             return False
         rise, short = late.value - history.carried(early, late.time_s), self.top_mg_l - late.value
