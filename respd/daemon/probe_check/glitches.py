@@ -39,14 +39,14 @@ class Glitches:
         self._sure_s: deque[float] = deque(maxlen=_KEPT)
         self._possible_s: deque[float] = deque(maxlen=_KEPT)
 
-    def look(self, now: Moment, expected: Expectation | None, roughness: float | None) -> None:
+    def look(self, now: Moment, expected: Expectation | None, roughness: float) -> None:
         """Look at the latest readings. `roughness` is their usual mean second difference."""
         is_mixing = now.time_s - now.dosed_s < _STIRRED_S
         is_switching = now.elapsed_s < _STIRRED_S + 2 * (expected.lag_s if expected else 0.0)
         has_leapt = not is_switching and self._has_leapt(now, expected)
         if not is_mixing and (has_leapt or self._has_stepped(now)):
             self._sure_s.append(now.time_s)
-        elif roughness and not now.is_resting and self._has_gone_still(now, roughness):
+        elif not now.is_resting and self._has_gone_still(now, roughness):
             self.suspect(now.time_s)
 
     def suspect(self, time_s: float) -> None:

@@ -110,6 +110,11 @@ class SteadySigns(Signs):
         """Doubt a result if the readings had a glitch while it was being measured."""
         return self._glitches.spoils_result(from_s, to_s)
 
+    @property
+    def _usual_roughness(self) -> float:
+        """The median roughness of the recent stretches of readings, or 0 before the first."""
+        return median([rough for rough, _ in self._roughness] or [0.0])
+
     def _is_unproven(self, time_s: float) -> bool:
         """Return whether the readings have been like a stuck probe's for too long to trust them."""
         history, expected = self._history, self.expectation
@@ -133,8 +138,7 @@ class SteadySigns(Signs):
             self._restless_s = now.time_s
         if not is_new_bin:
             return None
-        usual = median(rough for rough, _ in self._roughness) if self._roughness else None
-        self._glitches.look(now, self.expectation, usual)
+        self._glitches.look(now, self.expectation, self._usual_roughness)
         sign = self._compare_with_rest(now) if now.is_on else None
         if now.is_on and sign is None and self._is_routine_due(now):
             sign = "routine"
@@ -238,7 +242,7 @@ class SteadySigns(Signs):
     def _is_smoother_than_usual(self, now: Moment) -> bool:
         history = self._history
         frozen_s = min(self._stretch_s, now.time_s - history.frozen.began_s)
-        usual = median(rough for rough, _ in self._roughness)
+        usual = self._usual_roughness
         values = history.raw_since(now.time_s - frozen_s)
         changes = median(count for _, count in self._roughness) * frozen_s / self._stretch_s
         # Polls may have come late, and so be fewer than usual.
@@ -264,7 +268,7 @@ class SteadySigns(Signs):
         if not self._roughness or now.time_s - history.flickering.began_s < span_s:
             return False
         values, step_mg_l = history.raw_since(now.time_s - span_s), history.resolution_mg_l
-        usual = median(rough for rough, _ in self._roughness)
+        usual = self._usual_roughness
         # A sound one only wavers between the two steps on either side of the true DO.
         has_three_steps = max(values) - min(values) > 1.5 * step_mg_l
         return has_three_steps and _roughness(values) > max(1.2 * step_mg_l, 3 * usual)
