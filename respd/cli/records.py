@@ -20,6 +20,8 @@ from respd.report.values import (
 _MORE_VALUES = 2
 # How many values the line of a standard test shows. Its report has the rest.
 _STANDARD_VALUES = 3
+# A rate has these only because the user gave the solids, so they are never left out.
+_ASKED_FOR = ("sour_mg_g_h", "sour_ts_mg_g_h")
 _LABELS = ("respirometer", "column", "assay", "group", "vessel", "role", "respiration")
 _TRACER_METHODS = {
     "simulation": "Method 1: simulation of the whole plant",
@@ -76,6 +78,7 @@ def format_record(record: Values, fields: Fields) -> str:
         if record.get("type") != "result":
             # The main value is shown even when it is null, and the others only with an uncertainty.
             others = [field for field in shown[1:] if field.shown_sd(record) is not None]
+            others.sort(key=lambda field: field.name not in _ASKED_FOR)
             shown = shown[:1] + others[:_MORE_VALUES]
         elif "criteria" in record:
             shown = shown[:_STANDARD_VALUES]
@@ -99,24 +102,26 @@ def _print_result(result: Values, fields: Fields) -> None:
 
 
 def _print_rates(rates: Sequence[Values], fields: Fields) -> None:
-    """Print the quantities in their declared order, for as long as they fit the terminal."""
+    """Print the main value and any SOUR, and then as many other values as fit the terminal."""
     columns = _label_columns(rates, _LABELS)
     columns.append(["time", "s", *(format_seconds(rate["time_s"]) for rate in rates)])
     qualities = _quality_column(rates)
     room = max(shutil.get_terminal_size((100, 24)).columns, 80)
     # One row with many flags may run over, and should not cost every row its values.
     room -= min(max(map(len, qualities)), 30) + sum(map(_width, columns))
+    filled = _filled(rates, fields)
+    essential = filled[:1] + [field for field in filled[1:] if field.name in _ASKED_FOR]
     left_out = []
-    for place, field in enumerate(_filled(rates, fields)):
+    for field in essential + [field for field in filled if field not in essential]:
         column = _column(rates, field)
         room -= _width(column)
-        if place and room < 0:
+        if room < 0 and field not in essential:
             left_out.append(field.short_name)
         else:
             columns.append(column)
     _print_columns([*columns, qualities])
     if left_out:
-        Notes()(f"--json also gives {', '.join(left_out)}")
+        Notes()(f"a wider window, or --json, also gives {', '.join(left_out)}")
 
 
 def _filled(records: Sequence[Values], fields: Fields) -> list[Field]:
@@ -131,7 +136,7 @@ def _label_columns(records: Sequence[Values], keys: Sequence[str]) -> list[list[
 
 
 def _column(records: Sequence[Values], field: Field) -> list[str]:
-    return [field.short_name, field.unit or "", *(format_field(r, field) for r in records)]
+    return [field.short_name, shown_unit(field), *(format_field(r, field) for r in records)]
 
 
 def _quality_column(records: Sequence[Values]) -> list[str]:

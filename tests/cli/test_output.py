@@ -6,7 +6,7 @@ import pytest
 
 from respd.base.fields import Field, Fields
 from respd.cli.records import format_record, print_records
-from respd.principles.common.fields import KLA, R_O2
+from respd.principles.common.fields import KLA, PROBE_TAU, R_ENDO, R_EXO, R_O2, S_STAR, SOUR
 from respd.report.values import format_value
 
 
@@ -32,6 +32,24 @@ def test_a_live_rate_is_one_line():
     assert format_record(rate, Fields(R_O2, KLA)) == (
         "2026-12-17 10:03:12Z  [red]r1   r_o2 41.80 ± 0.10 mg/L/h  uncertain (curvature)"
     )
+
+
+def test_a_sour_is_shown_however_little_room_there_is(capsys, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    fields = [R_O2, R_ENDO, R_EXO, KLA, S_STAR, PROBE_TAU, SOUR]
+    rate = {"type": "rate", "time_s": 0.0, "quality": "good", "flags": []}
+    rate |= {field.name: 42.0 for field in fields} | {field.sd: 0.1 for field in fields}
+    print_records([rate], Fields(*fields))
+    printed = capsys.readouterr()
+    assert printed.out.split()[:3] == ["time", "r_o2", "sour"]
+    assert "probe_tau" in printed.err
+    assert "sour 42.00 ± 0.10 mg/g VSS/h" in format_record(rate, Fields(*fields))
+
+
+def test_a_count_has_no_unit(capsys):
+    rate = {"type": "rate", "time_s": 0.0, "r_o2_mg_l_h": 42.0, "points": 45, "quality": "good"}
+    print_records([rate], Fields(R_O2, Field("points", "1", "Readings", "")))
+    assert capsys.readouterr().out.splitlines()[1].split() == ["s", "mg/L/h"]
 
 
 def test_a_closed_pipe_ends_the_command_quietly(tmp_path):

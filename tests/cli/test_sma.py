@@ -35,6 +35,11 @@ def test_a_smooth_curve_gives_nearly_its_tangent(sma):
     assert 0.975 < sma(DAYS, gompertz)["sma_g_cod_g_d"] / 0.125 < 1
 
 
+@pytest.mark.parametrize("slope", [7.0, 35.0, 83.9, 101.3])
+def test_a_straight_line_from_the_start_has_no_lag(sma, slope):
+    assert sma(DAYS, slope * DAYS)["lag_d"] == 0
+
+
 def test_daily_readings_are_few(sma):
     result = sma(np.arange(7.0), textbook(np.arange(7.0)))
     assert (result["sma_g_cod_g_d"], result["flags"]) == (pytest.approx(0.125), ["few_readings"])

@@ -34,6 +34,8 @@ _AGREES_WITHIN_SD = 2.0
 _CLEAR_OF_ZERO_SD = 3.0
 _GREATEST_SCATTER = 0.05
 _GREATEST_RSD = 0.1
+# A lag of under a minute is no lag. On a straight line it is only the rounding of the arithmetic.
+_LEAST_LAG_D = 1 / 1440
 # Very active granular sludge reaches about 2 g COD/g VSS/d.
 _GREATEST_PLAUSIBLE = 3.0
 
@@ -86,6 +88,7 @@ def evaluate_sma(curve: MethaneCurve, vss_g: float, settings: SmaSettings) -> Re
     )
     rise = best.slope * (time_d[best.last] - time_d[best.first])
     per_nml_d = 1 / (METHANE_NML_PER_G_COD * vss_g)
+    lag_d = (_warm_up_nml(curve, curve.time_d[warm][0]) - best.intercept) / best.slope
     checks = {
         "implausibly_high": best.slope * per_nml_d > _GREATEST_PLAUSIBLE,
         "few_readings": best.last - best.first + 1 < _FEW_POINTS,
@@ -101,9 +104,7 @@ def evaluate_sma(curve: MethaneCurve, vss_g: float, settings: SmaSettings) -> Re
         "methane_sd": sd,
         "from_d": time_d[best.first],
         "to_d": time_d[best.last],
-        "lag_d": max(
-            (_warm_up_nml(curve, curve.time_d[warm][0]) - best.intercept) / best.slope, 0.0
-        ),
+        "lag_d": lag_d if lag_d >= _LEAST_LAG_D else 0.0,
         **FLAGS.verdict(checks | dict.fromkeys(curve.flags, True)),
     }
 
