@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
+from respd.analysis.request import UnreportedNote
 from respd.assays.aerobic.experiment import Addition, Experiment
 from respd.assays.standard.decline import straight_slope
 from respd.base.contents import Contents, contents_of
@@ -131,7 +132,7 @@ def read_experiment(
         additions += _additions(trace, [r for r in found if r.get("assay") == "bod_st"])
     additions = _in_vessel(_with_notes(additions, notes), settings.volume_l, starts)
     for addition in additions:
-        note(f"a dose at {addition.time_s:.10g} s: {addition.label or 'no label'}")
+        note(UnreportedNote(f"a dose at {addition.time_s:.10g} s: {addition.label or 'no label'}"))
         near = get_close_matches(addition.label or "", _ROLES, 1, 0.8)
         if near and addition.label not in _ROLES:
             note(f"no assay knows the label {addition.label!r}; did you mean {near[0]!r}?")

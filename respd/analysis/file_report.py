@@ -28,8 +28,6 @@ _CHOICES = {
     "bound": "Bounds",
 }
 _CHECKSUM_DIGITS = 16
-# The table of doses says what these notes do.
-_DOSE_NOTE = "a dose at "
 
 
 def analysis_report(
@@ -61,7 +59,7 @@ def analysis_report(
         tables=analysis.tables,
         settings=analysis.settings,
         declarations=analysis.declarations,
-        notes=[note for note in analysis.notes if not note.startswith(_DOSE_NOTE)],
+        notes=analysis.notes,
         failures=analysis.failures,
     )
     return compose(findings)

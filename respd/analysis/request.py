@@ -16,6 +16,10 @@ class UnknownOptionError(InputError, TypeError):
     """An option that the analysis does not have. To Python it is an unexpected keyword."""
 
 
+class UnreportedNote(str):
+    """A note that a report leaves out, because one of its tables says the same."""
+
+
 def ignore_note(message: str) -> None:
     """Drop a note, for a caller that does not want them."""
 

@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 from pydantic import BaseModel
 
-from respd.analysis.request import Request
+from respd.analysis.request import Request, UnreportedNote
 from respd.base.errors import InputError
 from respd.base.fields import Fields
 from respd.base.records import Record
@@ -56,11 +56,12 @@ class Analysis:
 
 
 def keeping_notes(request: Request) -> tuple[Request, list[str]]:
-    """Return a request that also adds each of its notes to a list, and that list."""
+    """Return a request that also adds its notes for the report to a list, and that list."""
     notes: list[str] = []
 
     def note(message: str) -> None:
-        notes.append(message)
+        if not isinstance(message, UnreportedNote):
+            notes.append(message)
         request.note(message)
 
     return replace(request, note=note), notes

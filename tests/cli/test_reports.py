@@ -81,6 +81,16 @@ def test_nothing_is_left_by_a_refusal(respd, tmp_path, option, name):
     assert list(tmp_path.iterdir()) == []
 
 
+def test_doses_are_noted_in_the_terminal_but_only_tabled_in_the_report(respd, tmp_path):
+    rates = "".join(f"{minute},{40 if minute > 15 else 10}\n" for minute in range(40))
+    (table := tmp_path / "rates.csv").write_text("time_min,r_o2_mg_l_h\n" + rates)
+    dose = "--dose=acetate,time_s=930"
+    outcome = respd("assay", "our", table, dose, "--report", tmp_path / "our.html")
+    report = (tmp_path / "our.html").read_text().lower()
+    assert "a dose at 930 s" in outcome.err
+    assert ("a dose at" in report, "time_min" in report) == (False, True)
+
+
 def test_a_report_replaces_a_file_only_when_asked(respd, tmp_path):
     (table := tmp_path / "t.csv").write_bytes(from_columns(BOD, "t").content)
     (report := tmp_path / "r.html").write_text("signed")
