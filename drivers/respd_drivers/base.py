@@ -16,9 +16,16 @@ class DeviceError(Exception):
 
 
 class LinkError(DeviceError):
-    """The port or connection cannot be opened, or was lost."""
+    """The port or connection cannot be opened, or was lost.
+
+    `errno` is the system's number for why it cannot be opened, where the system gave one.
+    """
 
     flag = "no_link"
+
+    def __init__(self, message: str, errno: int | None = None) -> None:
+        super().__init__(message)
+        self.errno = errno
 
 
 class CannotConnectError(LinkError):

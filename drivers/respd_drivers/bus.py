@@ -65,6 +65,7 @@ class Bus(Generic[SettingsT]):
         self._open_link = open_link or settings.open
         self._link: Link | None = None
         self._link_problem: str | None = None
+        self._link_errno: int | None = None
         self._reconnect_at = -math.inf
         self._timeouts = 0
         self._units: dict[Hashable, _Unit] = {}
@@ -155,7 +156,7 @@ class Bus(Generic[SettingsT]):
             return self._link
         loop = asyncio.get_running_loop()
         if self._link_problem and not is_write and loop.time() < self._reconnect_at:
-            raise CannotConnectError(self._link_problem)
+            raise CannotConnectError(self._link_problem, self._link_errno)
         try:
             async with asyncio.timeout(self.settings.timeout_s):
                 self._link = await self._open_link()
@@ -164,7 +165,8 @@ class Bus(Generic[SettingsT]):
             if problem != self._link_problem:
                 log.warning("bus is down", bus=self._name, at=self.settings.place, cause=problem)
             self._link_problem, self._reconnect_at = problem, loop.time() + _RECONNECT_S
-            raise CannotConnectError(problem) from None
+            self._link_errno = error.errno
+            raise CannotConnectError(problem, error.errno) from None
         if self._link_problem:
             log.info("bus is up", bus=self._name, at=self.settings.place)
         self._link_problem, self._timeouts = None, 0

@@ -85,9 +85,14 @@ class Link:
 OpenLink = Callable[[], Awaitable[Link]]
 
 
-def _cause(error: BaseException) -> str:
+def _errno(error: BaseException) -> int | None:
+    """Return the system's error number, which a terminal's errors have only as an argument."""
     number = error.args[0] if error.args else None
-    return os.strerror(number) if isinstance(number, int) and number > 0 else str(error)
+    return number if isinstance(number, int) and number > 0 else None
+
+
+def _cause(error: BaseException) -> str:
+    return os.strerror(number) if (number := _errno(error)) else str(error)
 
 
 class LinkSettings(BusSettings):
@@ -134,7 +139,7 @@ class TcpSettings(LinkSettings):
             loop = asyncio.get_running_loop()
             _, stream = await loop.create_connection(_TcpStream, self.host, self.port)
         except (OSError, ValueError) as error:
-            raise LinkError(_cause(error)) from None
+            raise LinkError(_cause(error), _errno(error)) from None
         return stream.link
 
 
@@ -179,10 +184,11 @@ class SerialSettings(LinkSettings):
         try:
             port = self._open_port()
         except (OSError, ValueError, termios.error) as error:
-            locked = isinstance(error, OSError) and error.errno == errno.EWOULDBLOCK
+            if _errno(error) == errno.EWOULDBLOCK:
+                raise LinkError("another program has the port", errno.EWOULDBLOCK) from None
             # pyserial hides a terminal's error in the text of its own.
             cause = error.__context__ if isinstance(error.__context__, termios.error) else error
-            raise LinkError("another program has the port" if locked else _cause(cause)) from None
+            raise LinkError(_cause(cause), _errno(cause)) from None
         loop, descriptor = asyncio.get_running_loop(), port.fileno()
 
         def close() -> None:

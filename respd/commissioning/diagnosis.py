@@ -11,9 +11,9 @@ from respd.commissioning.scanning.search import LIKELY_ADDRESSES, USUAL_BAUDS, r
 from respd.commissioning.survey import Survey
 from respd.config import Config
 from respd.daemon.driver_bugs import ADVICE as BUG_ADVICE
-from respd.daemon.driver_bugs import blames_a_bug
+from respd.daemon.driver_bugs import DriverBugError
 from respd.daemon.reading_flags import explain
-from respd_drivers.base import DeviceSettings, LinkError
+from respd_drivers.base import DeviceSettings, LinkError, NoReplyError
 from respd_drivers.buses.modbus import RtuSerialSettings
 from respd_drivers.catalog import driver_type
 from respd_drivers.links import SerialSettings, TcpSettings
@@ -42,18 +42,17 @@ async def device_advice(config: Config, found: Survey, scanner: Scanner) -> dict
     advice = {}
     for name, device in config.devices.items():
         readings = [r for channel, r in found.readings.items() if channel.startswith(f"{name}.")]
-        flags = {flag for reading in readings for flag in reading.flags}
-        bus, cause = config.buses[device.bus], found.silent.get(name)
+        bus, error = config.buses[device.bus], found.silent.get(name)
         refuses = all(any("modbus_exception" in f for f in r.flags) for r in readings)
-        if cause and blames_a_bug(cause):
+        if isinstance(error, DriverBugError):
             advice[name] = BUG_ADVICE
-        elif cause and "no_link" in flags and isinstance(bus, SerialSettings | TcpSettings):
+        elif isinstance(error, LinkError) and isinstance(bus, SerialSettings | TcpSettings):
             target = Path(bus.path) if isinstance(bus, SerialSettings) else Host(bus.host, bus.port)
-            advice[name] = link_advice(target, cause)
-        elif isinstance(bus, RtuSerialSettings) and (cause or (readings and refuses)):
+            advice[name] = link_advice(target, error)
+        elif isinstance(bus, RtuSerialSettings) and (error or (readings and refuses)):
             with suppress(LinkError):
-                advice[name] = await _look_for(name, config.devices, bus, scanner, bool(cause))
-        elif cause and "timeout" in flags:
+                advice[name] = await _look_for(name, config.devices, bus, scanner, bool(error))
+        elif isinstance(error, NoReplyError):
             advice[name] = _silence_advice(bus.protocol, getattr(bus, "place", "PORT"))
     return {name: text for name, text in advice.items() if text}
 

@@ -11,7 +11,7 @@ from respd.physics.units import parse_unit
 from respd.principles import DISSOLVED_OXYGEN, Input
 from respd.principles.common.settings import RespirometerSettings
 from respd.tasks import race
-from respd_drivers.base import Inspection, Reading
+from respd_drivers.base import DeviceError, Inspection, Reading
 from respd_drivers.links import OpenLink
 
 # What is possible for a channel that no respirometer uses.
@@ -25,7 +25,7 @@ class Survey:
     readings: dict[str, Reading] = field(default_factory=dict)
     inspections: dict[str, Inspection] = field(default_factory=dict)
     # Why a device did not answer.
-    silent: dict[str, str] = field(default_factory=dict)
+    silent: dict[str, DeviceError] = field(default_factory=dict)
 
 
 async def survey(

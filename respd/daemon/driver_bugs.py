@@ -17,7 +17,6 @@ ADVICE = (
     "This is a fault in the software, and not in the rig. Report it with this message and the log. "
     "If it began with an upgrade, go back to the versions that worked."
 )
-_PREFIX = "a bug in the driver"
 _LIBRARIES = ("pydantic", "pymodbus", "pyserial", "structlog")
 # Longer than the daemon waits before it tries again, so that a lasting bug is one alarm.
 _CLEARS_AFTER_S = 30.0
@@ -51,8 +50,9 @@ class DriverBugs:
         except Exception as error:
             if key not in self._latest:
                 log.exception("the driver failed", device=device, versions=versions_in_use())
-            self._latest[key] = loop.time(), f"{_PREFIX} of {device}, when {operation}: {error!r}"
-            raise DriverBugError(self._latest[key][1]) from error
+            message = f"a bug in the driver of {device}, when {operation}: {error!r}"
+            self._latest[key] = loop.time(), message
+            raise DriverBugError(message) from error
         if key in self._latest and loop.time() - self._latest[key][0] > _CLEARS_AFTER_S:
             del self._latest[key]
 
@@ -61,11 +61,6 @@ class DriverBugs:
         wanted = set(devices)
         found = [text for (device, _), (_, text) in self._latest.items() if device in wanted]
         return f"{'; '.join(found)} (with {versions_in_use()})" if found else ""
-
-
-def blames_a_bug(message: str) -> bool:
-    """Say whether a message about a signal or an output gives a driver's bug as the cause."""
-    return _PREFIX in message
 
 
 @cache

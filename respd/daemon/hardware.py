@@ -9,10 +9,10 @@ from functools import partial
 import structlog
 
 from respd.config import Config
-from respd.daemon.driver_bugs import DriverBugs, blames_a_bug
+from respd.daemon.driver_bugs import DriverBugError, DriverBugs
 from respd.physics.units import HOUR_S
 from respd.tasks import race
-from respd_drivers.base import DeviceError, Inspection, Reading, bad
+from respd_drivers.base import DeviceError, Inspection, NoReplyError, Reading, bad
 from respd_drivers.catalog import bus_types, driver_type
 from respd_drivers.driver import Dispenser
 from respd_drivers.links import OpenLink
@@ -52,7 +52,7 @@ class Hardware:
         self.channels = config.channels()
         self._inverted = {name for name, output in config.outputs.items() if output.invert}
         # Why a device did not answer its latest read.
-        self.silent: dict[str, str] = {}
+        self.silent: dict[str, DeviceError] = {}
         self.bugs = DriverBugs()
         self.inspections: dict[str, Inspection] = {}
 
@@ -82,9 +82,9 @@ class Hardware:
                     readings = await self._drivers[device].read(names)
                     by_channel = {f"{device}.{name}": readings[name] for name in names}
         except DeviceError as error:
-            return self._failed(device, channels, error.flag, str(error))
+            return self._failed(device, channels, error)
         except TimeoutError:
-            return self._failed(device, channels, "timeout", f"no answer in {timeout_s:g} s")
+            return self._failed(device, channels, NoReplyError(f"no answer in {timeout_s:g} s"))
         self.silent.pop(device, None)
         for channel in self._inverted & by_channel.keys():
             if (on_the_wire := by_channel[channel].value) is not None:
@@ -127,8 +127,12 @@ class Hardware:
 
     def silence_among(self, devices: Iterable[str]) -> str:
         """Say which of these devices do not answer, and why. A driver's bug does not count."""
-        causes = {name: self.silent[name] for name in devices if name in self.silent}
-        return "; ".join(f"{name}: {why}" for name, why in causes.items() if not blames_a_bug(why))
+        errors = {name: self.silent[name] for name in devices if name in self.silent}
+        return "; ".join(
+            f"{name}: {error}"
+            for name, error in errors.items()
+            if not isinstance(error, DriverBugError)
+        )
 
     def dispenser(self, channel: str) -> Dispenser | None:
         """Return the channel's driver, if it is a pump that measures its own doses."""
@@ -159,7 +163,7 @@ class Hardware:
             await self._drivers[device].write(name, value, limit_s)
 
     def _failed(
-        self, device: str, channels: Sequence[str], flag: str, cause: str
+        self, device: str, channels: Sequence[str], error: DeviceError
     ) -> dict[str, Reading]:
-        self.silent[device] = cause
-        return {name: bad(self.channels[name].unit, flag) for name in channels}
+        self.silent[device] = error
+        return {name: bad(self.channels[name].unit, error.flag) for name in channels}

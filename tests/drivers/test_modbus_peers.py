@@ -4,12 +4,14 @@ import asyncio
 import math
 import subprocess
 from contextlib import asynccontextmanager
+from pathlib import Path
 
 import pytest
 from pymodbus import FramerType
 from pymodbus.server import ModbusTcpServer
 from pymodbus.simulator import DataType, SimData, SimDevice
 
+from respd.commissioning.scanning.ports import link_advice
 from respd.daemon.hardware import Hardware
 from respd.demo.simulation import build_rig
 from respd.tasks import background
@@ -126,7 +128,9 @@ async def test_a_serial_port_is_exclusive_and_survives_replugging(tmp_path):
         first = await read_all(hardware)
         assert (first["do"], first["swapped"], first["cold"]) == (7.5, "over_range", -3.2)
         await read_all(second)
-        assert "another program has the port" in second.silent["io"]
+        assert "another program has the port" in str(second.silent["io"])
+        port = Path(config.buses["plc"].path)
+        assert "Stop that program" in link_advice(port, second.silent["io"])
 
         rig.lines["plc"].unplug()
         assert (await read_all(hardware))["do"] == "no_link"

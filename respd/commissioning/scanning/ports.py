@@ -1,5 +1,6 @@
 """Lists the computer's serial ports, and interprets the port or host that a user names."""
 
+import errno
 import os
 import re
 from dataclasses import dataclass
@@ -8,6 +9,7 @@ from pathlib import Path
 from serial.tools.list_ports import comports
 
 from respd.base.errors import InputError
+from respd_drivers.base import LinkError
 
 # A name in the first folder follows the adapter, and one in the second follows the USB socket.
 _STABLE_NAMES = (Path("/dev/serial/by-id"), Path("/dev/serial/by-path"))
@@ -68,17 +70,17 @@ def parse_target(text: str) -> Target:
     )
 
 
-def link_advice(target: Target, cause: str) -> str:
-    """Say what to try when a port or a connection cannot be opened for this cause."""
+def link_advice(target: Target, error: LinkError) -> str:
+    """Say what to try when a port or a connection fails with this error."""
     if isinstance(target, Host):
-        if "refused" in cause:
+        if error.errno == errno.ECONNREFUSED:
             return "Nothing listens on that port. Check the port, and that Modbus TCP is on."
         return "Check the host's address, its power and the network cable."
     if not target.exists():
         ports = ", ".join(port.path for port in serial_ports())
         others = f"The ports here are: {ports}." if ports else "No port was found at all."
         return f"The path is wrong, or the adapter is unplugged. {others}"
-    if "another program" in cause:
+    if error.errno in (errno.EWOULDBLOCK, errno.EBUSY):
         return "Stop that program first. It may be respd itself."
     if not os.access(target, os.R_OK | os.W_OK):
         return "Allow your user to open it with `sudo usermod -aG dialout $USER`, and log in again."

@@ -46,7 +46,7 @@ async def scan(target: Target, search: Search, scanner: Scanner) -> list[Unit]:
         return await _scan_port(target, search, scanner)
     except LinkError as error:
         cause = str(error).rpartition(": ")[2]
-        raise RespdError(f"cannot use {target}: {cause}. {link_advice(target, cause)}") from None
+        raise RespdError(f"cannot use {target}: {cause}. {link_advice(target, error)}") from None
 
 
 def rtu_lines(

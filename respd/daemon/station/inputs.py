@@ -122,10 +122,12 @@ class Inputs:
     def cause(self, role: str, reading: Reading) -> str:
         """Say, for people, why a reading has no value."""
         device = self._channels[role].partition(".")[0]
+        if silence := str(self._hardware.silent.get(device, "")):
+            return silence
         hint = self._signals[role].hint if "out_of_range" in reading.flags else ""
         named = ", ".join(filter(None, [*reading.flags, hint]))
         advice = "" if hint else explain(reading.flags).removesuffix(".")
-        return self._hardware.silent.get(device) or (f"{named}. {advice}" if advice else named)
+        return f"{named}. {advice}" if advice else named
 
     async def _read(self, channels: list[str]) -> tuple[float, dict[str, Reading]]:
         readings = await self._hardware.read(channels, self._timeout_s)

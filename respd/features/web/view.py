@@ -49,6 +49,7 @@ class View:
         stuck = [
             name for name, station in self._context.stations.items() if station.runner.is_stuck
         ]
+        silent = {name: str(error) for name, error in self._services.hardware.silent.items()}
         return {
             "boot": self._boot,
             "clock_s": (now_s := clock.now()),
@@ -62,7 +63,7 @@ class View:
             "unpublished_records": store.unpublished if config.mqtt else None,
             "last_seq": store.last_seq,
             "free_mib": store.free_mib,
-            "devices": {name: self._services.hardware.silent.get(name) for name in config.devices},
+            "devices": {name: silent.get(name) for name in config.devices},
             "units": {name: self._unit(name, name in stuck) for name in self._names()},
         }
 
