@@ -24,6 +24,9 @@ from respd.principles.lfs.respirogram import Respirogram
 # The constants of this file are judgement.
 # By how much the baseline may differ between the two ends, as a share of the depth of the dip.
 _SAME_BASELINE = 0.05
+# A dose that is cut off while DO rises may head for a level this far below the baseline. The rest
+# would be a slow tail, which holds several times that share of the dose.
+_SHORT_OF_BASELINE = 0.015
 # How far a baseline usually moves during a dose, in mg/L.
 _USUAL_DRIFT = 0.01
 _LEAST_RESPONSE_MG_L = 0.1
@@ -63,7 +66,8 @@ def find_ends(balance: Balance, dose: Dose, asymptote: Level | None) -> None:
     shift = after.value - history.carried(start, after.time_s)
     is_same = abs(shift) <= _SAME_BASELINE * depth + 3 * math.hypot(start.sd, after.sd)
     has_levelled_off = episode.tail or episode.ending in ("steady", "stalled")
-    if shift < 0 and not is_same and not has_levelled_off:
+    most_short = (_SHORT_OF_BASELINE if before else _SAME_BASELINE) * depth
+    if not has_levelled_off and -shift > most_short + 3 * math.hypot(start.sd, after.sd):
         dose.flags.add("incomplete")
         return
     episode.after = after
@@ -158,7 +162,9 @@ def result(balance: Balance, dose: Dose) -> PendingRecord:
         has_stepped = _has_stepped(balance, dose, constants.aeration, kla_before)
         bod, sd = _oxygen_used(balance, dose, bins, constants.aeration, has_stepped)
         left, left_sd = _tail_left(dose, constants.aeration)
-        if left > max(_MOST_TAIL_LEFT * bod, 2 * left_sd, _LEAST_RESPONSE_MG_L):
+        # A dose that has come to rest is incomplete only if its tail is beyond doubt.
+        is_tail_likely = episode.ending != "steady" or left > 2 * left_sd
+        if is_tail_likely and left > max(_MOST_TAIL_LEFT * bod, _LEAST_RESPONSE_MG_L):
             conditions["incomplete"] = True
         if left_sd > max(_DOUBTFUL_TAIL * bod, _LEAST_RESPONSE_MG_L):
             conditions["baseline_shifted"] = True

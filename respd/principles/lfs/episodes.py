@@ -101,7 +101,10 @@ class Episodes:
 
     def _close(self, episode: Episode, time_s: float, ending: Ending) -> None:
         episode.end_s, episode.ending = time_s, ending
-        if ending != "steady":
+        if ending == "stalled":
+            # The interruption has shown that the sludge was at rest.
+            episode.tail = None
+        elif ending != "steady":
             episode.tail = self._recovery(episode).tail_when_cut_off(time_s)
 
     def _recovery(self, episode: Episode) -> Recovery:

@@ -165,18 +165,14 @@ class Recovery:
         recent = self._history.level(to_s - 2 * _LEAST_HALF_S, to_s)
         if recent is None or not self.is_nearly_back(recent.value):
             return None
-        tail = self.fit_tail(to_s)
-        if tail is None or tail.area_left >= tail.area_left_sd:
-            return tail
-        # A tail that is merely possible must not lift the baseline of the next dose.
-        baseline = recent._replace(sd=max(recent.sd, tail.baseline.sd))
-        return tail._replace(baseline=baseline, area_left=0.0)
+        return self.fit_tail(to_s)
 
     def fit_tail(self, to_s: float) -> SlowTail | None:
-        """Fit the flat end of a dose, if it has one and the baseline before it is known."""
+        """Fit the end of a dose whose DO is nearly back, if the baseline before it is known."""
         history, episode = self._history, self.episode
-        before, since_s = episode.before, episode.flat_since_s
-        if episode.state != "exogenous" or before is None or since_s is None:
+        before = episode.before
+        since_s = episode.trough_s if episode.flat_since_s is None else episode.flat_since_s
+        if episode.state != "exogenous" or before is None:
             return None
         bins = history.between(max(since_s, to_s - 2 * _NEW_BASELINE_S), to_s)
         if bins.size < 4:

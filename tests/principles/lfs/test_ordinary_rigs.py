@@ -197,6 +197,22 @@ def test_a_storage_tail_is_counted_in():
     assert (result["bod_st_mg_l"], result["quality"]) == (pytest.approx(5, rel=0.04), "good")
 
 
+@pytest.mark.parametrize("ending", ["the readings stop", "another dose"])
+def test_a_dose_that_is_cut_off_near_its_end_is_right_or_flagged(ending):
+    fractions = (Fraction(3.0, 60.0, 0.15), Fraction(2.0, 12.0, 0.6))
+    good = []
+    for end_s in range(2700, 3400, 200):
+        rig = replace(RIG, fractions=fractions, duration_s=end_s)
+        if ending == "another dose":
+            rig = replace(rig, dose_times_s=(1600, end_s), duration_s=end_s + 100)
+        result = Run(samples(rig, rows=slice(None, None, 2))).results[0]
+        if result["quality"] == "good":
+            good.append(result)
+    assert len(good) >= 3
+    for result in good:
+        assert result["bod_st_mg_l"] == pytest.approx(5, abs=min(2 * result["bod_st_sd"], 0.4))
+
+
 @pytest.mark.parametrize("stored_share", [0.3, 0.4])
 def test_a_tail_of_many_hours_is_not_taken_for_the_baseline(stored_share):
     fractions = (Fraction(25.0, 60.0, 0.15),)
