@@ -15,6 +15,7 @@ from respd.principles.lfs.air import AirLog
 from respd.principles.lfs.conditions import Conditions, Moment
 from respd.principles.lfs.noise import BinNoise, fit_wander
 from respd.principles.lfs.settings import LfsSettings
+from respd.principles.lfs.spikes import READINGS_NEEDED, Reading, find_spike
 
 # The constants of this file are judgement.
 # A bin holds five readings at 1 Hz. No usual polling period divides it, so jitter moves no reading.
@@ -22,9 +23,8 @@ _BIN_S = 4.63
 # What is kept beyond the longest dose, for the baseline before it.
 _MARGIN_S = 3600.0
 _LEAST_SPIKE_MG_L, _SPIKE_SDS = 0.1, 6.0
-# A bin with this many readings outvotes a spike. Otherwise a reading is judged by its neighbours,
-# unless they are further apart than this, when it may be a real turn of DO.
-_VOTERS, _LONGEST_SPIKE_S = 2.9, 35.0
+# A bin with this many readings outvotes a spike. Otherwise a reading is judged by its neighbours.
+_VOTERS = 2.9
 _USUAL_NOISE_MG_L = 0.02
 _NOISE_BINS, _NOISE_EVERY_BINS = 360, 8
 # A smaller change of the noise is ignored, so that the smoother can use its fits again.
@@ -81,9 +81,9 @@ class History:
         self.last_s = -math.inf
         self._table = np.empty((_BAROMETER + 1, 256))
         self._size = self._ever = 0
-        self._open: list[tuple[float, float]] = []
-        self._readings: deque[tuple[float, float]] = deque(maxlen=_READINGS_KEPT)
-        self._fresh: deque[tuple[float, float]] = deque(maxlen=4)
+        self._open: list[Reading] = []
+        self._readings: deque[Reading] = deque(maxlen=_READINGS_KEPT)
+        self._fresh: deque[Reading] = deque(maxlen=READINGS_NEEDED)
         self._refresh_s = 0.0
         self._wander_seen_s = 0.0
 
@@ -106,8 +106,8 @@ class History:
             if self.sensor.feed(now, do_mg_l):
                 self._open.append((now, do_mg_l))
                 self._fresh.append((now, do_mg_l))
-                if len(self._fresh) == 4 and self._size and self.readings_per_bin < _VOTERS:
-                    self._mend_lone_spike()
+                if self._size and self.readings_per_bin < _VOTERS:
+                    self._mend_spike()
             refresh_s = self.sensor.model.refresh_s or 0.0
             if refresh_s > 1.5 * max(self._refresh_s, _BIN_S):
                 self._drop_held_readings()
@@ -151,24 +151,18 @@ class History:
     def _spike_mg_l(self) -> float:
         return max(_LEAST_SPIKE_MG_L, _SPIKE_SDS * self.noise.white_sd)
 
-    def _mend_lone_spike(self) -> None:
-        """Put the last reading but one back in line if it stands out from both its neighbours.
-
-        This is for bins with too few readings to outvote a spike.
-        """
-        (earlier_s, earlier), (before_s, before), (time_s, suspect), (after_s, after) = self._fresh
-        trend = (before - earlier) / (before_s - earlier_s)
-        up = suspect - before - trend * (time_s - before_s)
-        down = suspect - after + trend * (after_s - time_s)
-        stands_out = up * down > 0 and min(abs(up), abs(down)) > self._spike_mg_l()
-        if not stands_out or after_s - before_s > _LONGEST_SPIKE_S:
-            return
-        in_line = before + (after - before) * (time_s - before_s) / (after_s - before_s)
-        self._fresh[-2] = (time_s, in_line)
-        if len(self._open) > 1:
-            self._open[-2] = (time_s, in_line)
-        elif (readings := self._table[2, self._size - 1]) <= 2:
-            self._table[1, self._size - 1] += (in_line - suspect) / readings
+    def _mend_spike(self) -> None:
+        """Put a spike among the latest readings back in line, in whichever bins hold it."""
+        for time_s, in_line in find_spike(self._fresh, self._spike_mg_l(), self.air):
+            spike = next(reading for reading in self._fresh if reading[0] == time_s)
+            self._fresh[self._fresh.index(spike)] = (time_s, in_line)
+            if spike in self._open:
+                self._open[self._open.index(spike)] = (time_s, in_line)
+                continue
+            # A bin is dated at the mean time of its readings.
+            place = int(np.abs(self._table[0, : self._size] - time_s).argmin())
+            if (readings := self._table[2, place]) <= 2:
+                self._table[1, place] += (in_line - spike[1]) / readings
 
     def _drop_held_readings(self) -> None:
         """Replace the recent bins by the fresh readings alone, once the refresh is known."""

@@ -163,6 +163,17 @@ def test_a_spike_that_a_filter_draws_out_starts_no_dose(spike_s):
     assert (result["bod_st_mg_l"], result["quality"]) == (pytest.approx(5, rel=0.03), "good")
 
 
+@pytest.mark.parametrize(("row_s", "held_s"), [(20, 40), (30, 30), (60, 60)])
+@pytest.mark.parametrize("spike_s", [1080, 1440], ids=["after an interruption", "before a dose"])
+def test_a_spike_in_sparse_rows_spoils_neither_kla_nor_the_baseline(row_s, held_s, spike_s):
+    rig = replace(RIG, airless_s=((300, 600),), dose_times_s=(1620,))
+    do_mg_l = record(rig, 1).do_mg_l.copy()
+    do_mg_l[spike_s : spike_s + held_s] = do_mg_l[spike_s] + 1.0
+    (result,) = Run(samples(rig, rows=slice(None, None, row_s), do_mg_l=do_mg_l)).results
+    assert (result["kla_per_h"], result["quality"]) == (pytest.approx(40, rel=0.08), "good")
+    assert result["bod_st_mg_l"] == pytest.approx(5, rel=0.08)
+
+
 def test_a_small_dose_without_a_tail_is_closed_soon():
     rig = replace(RIG, fractions=(Fraction(1.5, 60.0, 0.15),), duration_s=5000)
     (result,) = Run(samples(rig, rows=slice(None, None, 5))).results
