@@ -20,14 +20,14 @@ from respd.principles.lff.balance import (
     SATURATION,
     value,
 )
-from respd.principles.lff.fitting import fit, has_varied, jump, shows_kla
+from respd.principles.lff.fitting import fit, has_stop, has_varied, jump, shows_kla
 from respd.principles.lff.history import Stretch
 from respd.principles.lff.memory import FIRST_COVER_SD, FIRST_DELAY_SD_S, AerationMemory
 from respd.principles.lff.settings import LffSettings
 
 # For each parameter: the standard deviation before any data, and the drift per root hour.
 _FIRST_SDS = np.array([1.5, 0.2, 0.7, 0.8, 0.03, 0.14, 0.25, FIRST_DELAY_SD_S, FIRST_COVER_SD])
-_DRIFT = np.array([0.04, 0.02, 0.02, 0.02, 0.001, 0.005, 0.04, 0.1, 0.001])
+_DRIFT = np.array([0.04, 0.01, 0.02, 0.02, 0.001, 0.005, 0.04, 0.1, 0.001])
 _KNOWN_WITHIN = 0.2
 # Chi-square with nine degrees of freedom exceeds this by chance once in ten thousand stretches.
 _SURPRISE = 33.7
@@ -46,6 +46,8 @@ class Aeration:
         self._settings = settings
         self._belief: Gaussian | None = None
         self._belief_s = 0.0
+        # The parameters for rates until the next update. They hold more of the latest stretch.
+        self._latest: Gaussian | None = None
         self.reference_air = 1.0
         self.varied_s: float | None = None
         # When kLa was last seen to have jumped, and the doubt that this left in its logarithm.
@@ -69,7 +71,7 @@ class Aeration:
         )
         if not known:
             return None
-        belief = self._drifted(time_s)
+        belief = self._drifted(time_s, self._latest)
         if self.doubted(time_s):
             belief.cov[KLA, KLA] = max(belief.cov[KLA, KLA], self._change_sd**2)
         return belief
@@ -96,13 +98,17 @@ class Aeration:
         if certain or (self.relearning and seen.sd < self._sharpest_sd):
             self._sharpest_sd = seen.sd
             self._belief.mean[KLA] += seen.size
+            self._latest = None
 
     def update(self, stretch: Stretch, new_share: float) -> None:
         """Update the aeration's parameters from a stretch in which the air varied.
 
-        Stretches overlap, so only their new share counts.
+        Stretches overlap, so only their new share is kept, and the later ones add the rest. Rates
+        cannot wait for that. They take a larger share, with which the stretch's samples count once
+        on average.
         """
         now = float(stretch.time_s[-1])
+        self._latest = None
         if self._belief is None or not shows_kla(stretch):
             return
         prior, within = self._drifted(now), _KNOWN_WITHIN
@@ -111,7 +117,7 @@ class Aeration:
             within = min(within, 2 * prior.cov[KLA, KLA] ** 0.5)
             prior.cov[KLA, KLA] += self._change_sd**2
         fitted = fit(stretch, prior, self.reference_air)
-        if fitted and self._is_too_quick(fitted[0]):
+        if fitted and has_stop(stretch) and self._is_too_quick(fitted[0]):
             # Many bubbles pass for a quick probe, so the probe is learned anew with room for them.
             reopened = _with_probe_reopened(prior, self._settings.probe_tau_s)
             covered = fit(stretch, reopened, self.reference_air)
@@ -128,13 +134,10 @@ class Aeration:
                 self._doubt(now, math.hypot(moved, fitted[0].cov[KLA, KLA] ** 0.5))
         if fitted is None:
             return
-        found = fitted[0]
-        before = (1 - new_share) * np.linalg.inv(prior.cov)
-        after = new_share * np.linalg.inv(found.cov)
-        cov = np.linalg.inv(before + after)
-        mean = np.maximum(cov @ (before @ prior.mean + after @ found.mean), LOWEST)
-        if cov[KLA, KLA] < within**2:
-            self._belief, self._belief_s, self.varied_s = Gaussian(mean, cov), now, now
+        kept = _partly_updated(prior, fitted[0], new_share)
+        if kept.cov[KLA, KLA] < within**2:
+            self._belief, self._belief_s, self.varied_s = kept, now, now
+            self._latest = _partly_updated(prior, fitted[0], (1 + new_share) / 2)
 
     def memory(self) -> AerationMemory | None:
         """Return the learned parameters in their stored form, or None if there are none yet."""
@@ -178,14 +181,21 @@ class Aeration:
         mean = [*logarithms, 1.0, 0.2, -0.15, 5.0, 0.005]
         return Gaussian(np.array(mean), np.diag(sds) ** 2)
 
-    def _drifted(self, time_s: float) -> Gaussian:
+    def _drifted(self, time_s: float, latest: Gaussian | None = None) -> Gaussian:
         assert self._belief is not None
-        mean, cov = self._belief
+        mean, cov = latest or self._belief
         variances = _DRIFT**2 * max(0.0, time_s - self._belief_s) / HOUR_S
         # Only kLa can wander without limit.
         room = (_FIRST_SDS**2 - cov.diagonal())[EXPONENT:]
         variances[EXPONENT:] = np.clip(room, 0.0, variances[EXPONENT:])
         return Gaussian(mean, cov + np.diag(variances))
+
+
+def _partly_updated(prior: Gaussian, found: Gaussian, share: float) -> Gaussian:
+    """Return the parameters with a share of the evidence that took them from `prior` to `found`."""
+    before, after = (1 - share) * np.linalg.inv(prior.cov), share * np.linalg.inv(found.cov)
+    cov = np.linalg.inv(before + after)
+    return Gaussian(np.maximum(cov @ (before @ prior.mean + after @ found.mean), LOWEST), cov)
 
 
 def _with_probe_reopened(known: Gaussian, probe_tau_s: float) -> Gaussian:

@@ -9,6 +9,7 @@ from respd.base.alarms import AlarmType
 from respd.base.records import Emitted, PendingRecord
 from respd.base.samples import Sample
 from respd.numerics.solver import Gaussian
+from respd.physics.units import HOUR_S
 from respd.principles.common.estimator import Estimator
 from respd.principles.common.rig import RigStatus
 from respd.principles.common.sensor import Sensor
@@ -31,7 +32,7 @@ _CHECK_S = 420.0
 _ROWS_IN_CHECK = 16
 _CHECK_EVERY_S = 45.0
 # kLa drifts, so what the air showed longer ago than this no longer vouches for a rate.
-_STALE_S = 7200.0
+_STALE_S = 2 * HOUR_S
 _SHORTEST_GAP_S = 60.0
 _SETTLING_LAGS = 5
 # The relative uncertainty of a first kLa that is worth waiting to improve.

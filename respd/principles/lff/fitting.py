@@ -37,6 +37,8 @@ _LEAST_VARIATION = 0.08
 _LEAST_DO_MG_L = 0.5
 # A DO that strays from its trend by no more than this is being held by a controller.
 _HELD_WITHIN_MG_L = 0.2
+# Air leads DO if this share of it is no answer to DO, and DO's rise correlates so well with that.
+_LEAST_UNPROMPTED, _LEAST_CORRELATION = 0.04, 0.7
 # The possible sizes of what the balance leaves over: the rate's wander (mg/L/h per root hour),
 # errors of supply (mg/L per root hour), and a factor on the variance of the DO noise.
 _LEFTOVERS = np.array(list(product((1.5, 4, 10, 25, 80), (0.015, 0.06, 0.25), (1, 8))))
@@ -74,7 +76,33 @@ def shows_kla(stretch: Stretch) -> bool:
     if not has_varied(stretch):
         return False
     straying_mg_l = fit_line(stretch.time_s, stretch.do_mg_l).residuals.std()
-    return _has_stop(stretch) or bool(straying_mg_l > _HELD_WITHIN_MG_L)
+    return has_stop(stretch) or bool(straying_mg_l > _HELD_WITHIN_MG_L) or _air_leads(stretch)
+
+
+def has_stop(stretch: Stretch) -> bool:
+    """Return whether the air all but stops, which alone takes the bubbles off the probe."""
+    return bool(stretch.air.min() < _STOPPED_SHARE * stretch.air.mean())
+
+
+def _air_leads(stretch: Stretch) -> bool:
+    """Return whether the air moves of its own accord and DO follows, as when a set point changes.
+
+    A controller sets the air from DO and from the integral of DO, so what these explain is left
+    out. Air that is set from the inflow is not explained by them, but DO does not follow it.
+    """
+    size = len(stretch.air) // _BINS
+    if not size:
+        return False
+    air, do = (
+        values[: size * _BINS].reshape(_BINS, size).mean(axis=1)
+        for values in (stretch.air, stretch.do_mg_l)
+    )
+    control = np.column_stack((np.ones(_BINS), np.arange(_BINS), do, do.cumsum()))
+    both = np.column_stack((air, np.gradient(do)))
+    unprompted, rise = (both - control @ np.linalg.lstsq(control, both)[0]).T
+    is_large = unprompted.std() > _LEAST_UNPROMPTED * air.mean()
+    follows = (unprompted * rise).mean() > _LEAST_CORRELATION * unprompted.std() * rise.std()
+    return bool(is_large and follows)
 
 
 def fit(stretch: Stretch, prior: Gaussian, reference_air: float) -> tuple[Gaussian, float] | None:
@@ -83,7 +111,7 @@ def fit(stretch: Stretch, prior: Gaussian, reference_air: float) -> tuple[Gaussi
         return None
     starts = [prior.mean]
     # Bubbles on a slow probe pass for a quick probe, and a search does not leave that answer.
-    if prior.cov[COVER, COVER] > _COVER_UNKNOWN**2 and _has_stop(stretch):
+    if prior.cov[COVER, COVER] > _COVER_UNKNOWN**2 and has_stop(stretch):
         starts.append(prior.mean.copy())
         starts[1][[PROBE_LAG, DELAY, COVER]] = _SLOW_AND_COVERED
     _, solution = min(
@@ -137,11 +165,6 @@ def jump(stretch: Stretch, belief: Gaussian, reference_air: float) -> Jump | Non
     return Jump(math.log(factor), scale / math.sqrt(precision))
 
 
-def _has_stop(stretch: Stretch) -> bool:
-    """Return whether the air all but stops, which alone takes the bubbles off the probe."""
-    return bool(stretch.air.min() < _STOPPED_SHARE * stretch.air.mean())
-
-
 def _likeliest(covs: Floats, error: Floats) -> int:
     costs = np.linalg.solve(covs, error[None, :, None])[..., 0] @ error
     return int(np.argmin(costs + np.linalg.slogdet(covs)[1]))
@@ -167,7 +190,7 @@ def _model(
     sizes = _LEFTOVERS ** [2, 2, 1] * [1, 1, stretch.noise_mg_l**2]
     choices = np.tensordot(sizes, contrasts @ np.array(kinds) @ contrasts.T, 1)
     seen = contrasts @ means
-    shows_cover = _has_stop(stretch)
+    shows_cover = has_stop(stretch)
     lasting = seen.cumsum(axis=1)[:, :-1]
 
     def leftover(parameters: Floats) -> tuple[Floats, Floats]:

@@ -91,6 +91,21 @@ def test_air_that_only_follows_the_load_gives_no_number():
     assert {rate.fields["r_o2_mg_l_h"] for rate in rates_of(analyze(day))} == {None}
 
 
+def test_a_set_point_that_alternates_gives_rates_even_where_do_moves_slowly():
+    day = record(replace(draw("lff_set_point", 3), duration_s=2 * 3600), 3)
+    error, covered, _ = errors(day, analyze(day))
+    assert len(error) > 100
+    assert covered.all()
+
+
+def test_air_that_is_set_from_the_inflow_gives_no_number():
+    day = hours_of("lff_steady", 1)
+    # The load steps just as the air does, so DO does not answer.
+    day.columns["air_flow_l_h"] *= 1 + 0.3 * (day.time_s // 500 % 2)
+    day.columns["do_mg_l"] = np.random.default_rng(0).normal(3, 0.02, len(day.time_s))
+    assert {rate.fields["r_o2_mg_l_h"] for rate in rates_of(analyze(day))} == {None}
+
+
 def test_a_known_surface_transfer_is_added_to_the_supply_and_an_unknown_one_to_the_total():
     day = hours_of("lff_switched", 0.6)
     sealed, known, unknown = (
