@@ -2,7 +2,8 @@
 
     BODst = integral of r_exo dt = kLa * integral of (S*_endo - S) dt + (first DO - last DO)
 
-What a slow tail has still to use when the dose ends is added from its fit.
+What a slow tail has still to use when the dose ends is added from its fit. If another dose
+follows, the same amount is taken off that one.
 """
 
 import math
@@ -20,6 +21,7 @@ from respd.principles.lfs.calibration import Aeration
 from respd.principles.lfs.fields import FLAGS
 from respd.principles.lfs.history import Bins, Level
 from respd.principles.lfs.respirogram import Respirogram
+from respd.principles.lfs.slow_tail import SlowTail
 
 # The constants of this file are judgement.
 # By how much the baseline may differ between the two ends, as a share of the depth of the dip.
@@ -161,7 +163,7 @@ def result(balance: Balance, dose: Dose) -> PendingRecord:
     else:
         has_stepped = _has_stepped(balance, dose, constants.aeration, kla_before)
         bod, sd = _oxygen_used(balance, dose, bins, constants.aeration, has_stepped)
-        left, left_sd = _tail_left(dose, constants.aeration)
+        left, left_sd = _tail_left(episode.tail, constants.aeration)
         # A dose that has come to rest is incomplete only if its tail is beyond doubt.
         is_tail_likely = episode.ending != "steady" or left > 2 * left_sd
         if is_tail_likely and left > max(_MOST_TAIL_LEFT * bod, _LEAST_RESPONSE_MG_L):
@@ -250,9 +252,9 @@ def _demand(
     return fields
 
 
-def _tail_left(dose: Dose, aeration: Aeration) -> tuple[float, float]:
-    """Return the oxygen that will be transferred after the dose's end, and its uncertainty."""
-    tail, per_s = dose.episode.tail, aeration.kla_per_h / HOUR_S
+def _tail_left(tail: SlowTail | None, aeration: Aeration) -> tuple[float, float]:
+    """Return the oxygen that will be transferred after a dose's end, and its uncertainty."""
+    per_s = aeration.kla_per_h / HOUR_S
     return (per_s * tail.area_left, per_s * tail.area_left_sd) if tail else (0.0, 0.0)
 
 
@@ -294,16 +296,19 @@ def _oxygen_used(
     deficit = (aeration.s_star_mg_l or first.value) - first.value
     endogenous = (kla - surface) * deficit * airless_h
 
-    if episode.tail and episode.ending != "dose":
+    if episode.tail:
         # The tail is followed to its end, where DO is back on the baseline.
-        transferred += _tail_left(dose, aeration)[0]
+        transferred += _tail_left(episode.tail, aeration)[0]
         end_dip = end_sd = 0.0
     else:
         recent = slice(-max(2, int(40 / history.step_s)), None)
         end_dip = fit_line(time_s[recent], dip[recent]).at(time_s[-1] + delay_s)
         end_sd = 2 * history.noise.of_mean(float(bins.readings[recent].sum()), 40.0)
     mixing_mg_l, mixing_sd = balance.mixing_step(dose, aeration)
-    released = end_dip - float(dip[0]) + mixing_mg_l
+    inherited, inherited_sd = _tail_left(episode.inherited_tail, aeration)
+    # The dip that an earlier dose had left is a part of its tail.
+    start_dip = 0.0 if episode.inherited_tail else float(dip[0])
+    released = end_dip - start_dip + mixing_mg_l
 
     reach = kla * float(hours.sum())
     # Within a hole the rate may have leapt by its whole range, and bent DO off the straight line.
@@ -326,5 +331,6 @@ def _oxygen_used(
         start.sd,
         end_sd,
         mixing_sd,
+        inherited_sd,
     )
-    return transferred - endogenous + released, sd
+    return transferred - inherited - endogenous + released, sd

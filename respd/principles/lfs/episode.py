@@ -70,6 +70,8 @@ class Episode:
     earlier: Level | None = None
     # The probability that the last dose before this episode had a slow tail.
     earlier_tail: float = 0.0
+    # The tail of the dose before, if this dose cut it off. That oxygen is not this dose's.
+    inherited_tail: SlowTail | None = None
     # The latest fit of the nearly flat end.
     tail: SlowTail | None = None
     # Since when DO has been stuck a little short of its baseline, as after a loss of kLa.

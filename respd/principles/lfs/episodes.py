@@ -133,6 +133,7 @@ class Episodes:
         self.current.earlier_tail = (
             episode.tail.probability if episode.tail else episode.earlier_tail
         )
+        self.current.inherited_tail = episode.tail if ending == "dose" else None
         self._has_moved = bool(before and self.kla_watch.has_moved(before))
         self._reviewed_s = -math.inf
         return self.current

@@ -208,6 +208,13 @@ def test_a_storage_tail_is_counted_in():
     assert (result["bod_st_mg_l"], result["quality"]) == (pytest.approx(5, rel=0.04), "good")
 
 
+def test_the_tail_that_another_dose_cuts_off_counts_for_the_first():
+    rig = replace(RIG, stored_share=0.25, storage_s=1200.0, noise_mg_l=0.005)
+    rig = replace(rig, dose_times_s=(1600, 3700), duration_s=9000)
+    results = Run(samples(rig, rows=slice(None, None, 2))).results
+    assert [result["bod_st_mg_l"] for result in results] == pytest.approx([5, 5], rel=0.03)
+
+
 @pytest.mark.parametrize("ending", ["the readings stop", "another dose"])
 def test_a_dose_that_is_cut_off_near_its_end_is_right_or_flagged(ending):
     fractions = (Fraction(3.0, 60.0, 0.15), Fraction(2.0, 12.0, 0.6))
