@@ -170,6 +170,9 @@ def result(balance: Balance, dose: Dose) -> PendingRecord:
             conditions["incomplete"] = True
         if left_sd > max(_DOUBTFUL_TAIL * bod, _LEAST_RESPONSE_MG_L):
             conditions["baseline_shifted"] = True
+        inherited_sd = _tail_left(episode.inherited_tail, constants.aeration)[1]
+        if inherited_sd > max(_MOST_TAIL_LEFT * bod, _LEAST_RESPONSE_MG_L):
+            conditions["overlapped"] = True
         # What followed a second rise may belong to another dose.
         fields |= _demand(balance, dose, bod, math.hypot(sd, left_sd, bod * later / 2), constants)
         conditions["no_response"] = bod < _LEAST_RESPONSE_MG_L and "incomplete" not in dose.flags
@@ -205,7 +208,7 @@ def _constants(balance: Balance, dose: Dose, deepest_s: float) -> tuple[Constant
             at_start = balance.constants(episode, episode.start_s)
             step = max(at_end.drift.moved_share - at_start.drift.moved_share, 0.0)
             constants = constants._replace(kla_share_sd=max(at_end.kla_share_sd, step / 3**0.5))
-        return constants, None
+        return _with_earlier_doubt(balance, dose, constants), None
     # The interruption has explained the move. kLa lay somewhere between its two measurements.
     change = abs(old.kla_per_h / new.kla_per_h - 1)
     share_sd = math.hypot(change / 3**0.5, balance.settings.dose_kla_sd_pct / 100)
@@ -213,6 +216,21 @@ def _constants(balance: Balance, dose: Dose, deepest_s: float) -> tuple[Constant
     has_changed = change > max(_KLA_CHANGE, 3 * math.hypot(old.kla_sd, new.kla_sd) / new.kla_per_h)
     constants = constants._replace(drift=drift, kla_share_sd=share_sd)
     return constants, old.kla_per_h if has_changed else None
+
+
+def _with_earlier_doubt(balance: Balance, dose: Dose, constants: Constants) -> Constants:
+    """Carry the doubt that an earlier dose cast on kLa over to this one, until it is measured.
+
+    A drift of the baseline may since have hidden the step that showed a loss of kLa.
+    """
+    for earlier in balance.doses:
+        start_s, end_s = earlier.episode.start_s, earlier.episode.end_s
+        is_since_measured = constants.aeration.measured_s < start_s < dose.episode.start_s
+        if is_since_measured and "kla_suspect" in earlier.flags:
+            dose.flags.add("kla_suspect")
+            share_sd = balance.constants(earlier.episode, end_s).kla_share_sd
+            constants = constants._replace(kla_share_sd=max(constants.kla_share_sd, share_sd))
+    return constants
 
 
 def _has_stepped(

@@ -233,6 +233,9 @@ class Episodes:
         recovery, now = self._recovery(episode), self.history.last_s - ONE_DOSE_S
         if (flat := recovery.flat_end(now)) is None:
             return
+        stuck_s = min(episode.doubted_s, episode.stalled_s)
+        if stuck_s < math.inf and recovery.has_crept_since(stuck_s, flat):
+            episode.stalled_s = episode.doubted_s = math.inf
         may_be_kla = self.kla_watch.could_explain(recovery.top_mg_l - flat.level.value)
         if may_be_kla and episode.state == "exogenous" and recovery.may_be_stuck(flat):
             episode.doubted_s = min(episode.doubted_s, flat.level.time_s)

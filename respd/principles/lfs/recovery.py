@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from respd.physics.units import HOUR_S
 from respd.principles.lfs.episode import BASELINE_S, ONE_DOSE_S, Episode
 from respd.principles.lfs.history import History, Level
 from respd.principles.lfs.slow_tail import SlowTail, creeping_tail, fit_slow_tail
@@ -21,6 +22,9 @@ _LEAST_HALF_S = 120.0
 _QUICKEST_S, _SLOWEST_S, _LEAST_RISE_MG_L = 60.0, 225.0, 0.1
 # A level that holds this long is a new baseline, unless it is too deep to be anything but a dose.
 _NEW_BASELINE_S = 1800.0
+# DO that makes up this share of its shortfall in an hour is creeping back, as after sewage, and is
+# not stuck. That is judged over at most this time.
+_CREEP_PER_H, _LONGEST_LOOK_S = 0.3, 2700.0
 # A dose stays open while a tail may hold more than the first share of its area. If a tail is less
 # likely than not, it may hold the second share, since the result's uncertainty allows for it.
 _TAIL_LEFT, _UNLIKELY_TAIL_LEFT = 0.02, 0.05
@@ -135,15 +139,21 @@ class Recovery:
         return is_short and self._has_stood(flat, _NEW_BASELINE_S / 2)
 
     def _has_stood(self, flat: FlatEnd, least_s: float) -> bool:
-        history, late = self._history, flat.level
         # One interruption settles it. If the dose went on after it, this is a substrate's plateau.
-        if flat.lasted_s < least_s or history.air.off(self.episode.start_s, math.inf):
+        if flat.lasted_s < least_s or self._history.air.off(self.episode.start_s, math.inf):
             return False
-        from_s = late.time_s - least_s * 2 / 3
+        # The first third of the stretch may still hold the end of the recovery.
+        over_s = min(flat.lasted_s, _LONGEST_LOOK_S) * 2 / 3
+        return not self.has_crept_since(flat.level.time_s - over_s, flat)
+
+    def has_crept_since(self, from_s: float, flat: FlatEnd) -> bool:
+        """Say whether DO has clearly been creeping back to its baseline from a time until now."""
+        history, late = self._history, flat.level
         if (early := history.level(from_s - _LEAST_HALF_S, from_s + _LEAST_HALF_S)) is None:
-            return False
+            return True
         rise, short = late.value - history.carried(early, late.time_s), self.top_mg_l - late.value
-        return rise < max(NEARLY_BACK * short, 2 * math.hypot(early.sd, late.sd))
+        least_mg_l = short * _CREEP_PER_H * (late.time_s - early.time_s) / HOUR_S
+        return rise >= max(least_mg_l, 2 * math.hypot(early.sd, late.sd))
 
     def tail_is_over(self, now: float) -> bool:
         """Say whether the episode's latest fit of a tail leaves nothing that is worth the wait."""

@@ -250,6 +250,20 @@ def test_a_dose_that_ends_low_without_a_new_kla_is_not_good():
     assert result["bod_st_mg_l"] == pytest.approx(5, abs=2.5 * result["bod_st_total_sd"])
 
 
+def test_the_doubt_about_kla_holds_for_later_doses_though_a_drift_hides_it():
+    rig = replace(RIG, dosed_kla_factor=0.84, dose_times_s=(1600, 4500), duration_s=7500)
+    do_mg_l = record(rig, 1).do_mg_l + np.interp(np.arange(7500), [4000, 7500], [0.0, 0.06])
+    results = Run(samples(rig, rows=slice(None, None, 2), do_mg_l=do_mg_l)).results
+    assert ["kla_suspect" in result["flags"] for result in results] == [True, True]
+
+
+def test_do_that_creeps_back_as_after_sewage_casts_no_doubt_on_kla():
+    fractions = (Fraction(20.0, 60.0, 0.15),)
+    rig = replace(RIG, fractions=fractions, stored_share=0.45, storage_s=6000.0, duration_s=12000)
+    run = Run(samples(replace(rig, noise_mg_l=0.01), rows=slice(None, None, 3)))
+    assert np.mean(["kla_suspect" in rate["flags"] for rate in run.rates]) < 0.05
+
+
 def test_a_dose_between_the_rows_of_a_slow_logger_loses_no_oxygen():
     rig = replace(RIG, dose_times_s=(1630,), start_up_s=5.0, noise_mg_l=0.005)
     dose_l = np.zeros(3000)
