@@ -24,8 +24,8 @@ from respd.principles import (
     Output,
     Signals,
 )
-from respd.principles.common.estimator import replay
-from respd.principles.lfs.estimator import LfsEstimator
+from respd.principles.common.corrections import with_true_do
+from respd.principles.lfs.principle import PRINCIPLE
 from respd.principles.lfs.settings import LfsSettings
 
 # In the order of preference.
@@ -74,7 +74,7 @@ def read_experiments(
         raise InputError(f"{file}: the column of the rate holds no readings")
     marks_s = [recording.seconds(text, "--dose-at") for text in doses_at]
     with located(file):
-        experiments = split_doses(trace, signal, settings.volume_l, marks_s)
+        experiments = split_doses(with_true_do(trace), signal, settings.volume_l, marks_s)
     if signal == "do_mg_l" and 0 in trace.columns.get("air", ()):
         experiments = _with_measured_kla(experiments, trace, settings)
     if settings.dose_l and not settings.volume_l:
@@ -104,7 +104,7 @@ def _with_measured_kla(
         LfsSettings,
         settings.model_dump(exclude={"dose_l"}, exclude_unset=True) | {"principle": "lfs"},
     )
-    reports = replay(LfsEstimator(own), trace)
+    reports = PRINCIPLE.analyze(trace, own)
     results = [
         r for r in reports if isinstance(r, PendingRecord) and r.fields.get("assay") == "bod_st"
     ]

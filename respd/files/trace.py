@@ -22,7 +22,6 @@ from respd.files.text import Note, count
 from respd.files.times import TimeAxis, refuse_lost_seconds
 from respd.principles import Input, Output, Signals
 from respd.principles.common import corrections
-from respd.principles.common.rig import LiquidSettings
 from respd.principles.common.settings import RespirometerSettings
 from respd.principles.common.stretches import MARKS
 
@@ -97,7 +96,7 @@ def read_rows(
     values = as_delivered(values, table)
     if all(map(table.find, MARKS)):
         values |= {mark: table.column(mark).numbers() for mark in MARKS}
-    if isinstance(settings, LiquidSettings):
+    if any(map(is_dissolved_oxygen, signals.values())):
         values |= {column.label: column.numbers() for column in _correction_columns(table)}
     return _timed_rows(table, axis, columns.values(), values, note)
 

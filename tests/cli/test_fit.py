@@ -92,6 +92,17 @@ def test_diagnostics_for_people_and_curves_in_a_file(respd, ammonium, tmp_path):
     assert half == pytest.approx(4 * double, rel=1e-3)
 
 
+def test_an_exported_do_is_corrected_for_the_span_that_the_rig_check_found(respd, tmp_path):
+    run, substrates = truth.coen_respirogram(0), []
+    for span in 1.0, 0.9:
+        time_s, path = run.time_s[::20], tmp_path / f"{span}.csv"
+        rows = np.c_[time_s, span * run.do_mg_l[::20], np.full(len(time_s), span)]
+        np.savetxt(path, rows, "%.8g", ",", header="time_s,do_mg_l,rig_check.span", comments="")
+        (record,) = respd("fit", path, "--model", "monod", "--json").records()
+        substrates.append(values(record)["s_s0"])
+    assert substrates[1] == pytest.approx(substrates[0], rel=0.01)
+
+
 def test_a_needless_fraction_is_not_chosen(respd, write):
     rate = truth.spanjers_rate(truth.SPANJERS_AMMONIUM, 1, TIME_S)
     file = write("r.csv", np.r_[TIME_S[:20], TIME_S + 900], np.r_[np.zeros(20), rate], 0.2)

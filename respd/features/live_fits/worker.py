@@ -57,7 +57,7 @@ class _Job:
 
     name: str
     run: int
-    # The `bod_st` result, and the samples that it came from.
+    # The `bod_st` result, and the samples that it came from, with DO corrected for its span.
     source: PendingRecord
     rows: Floats
 
@@ -71,6 +71,7 @@ class Fits(Feature):
         self._reporters = {
             n: stations[own.respirometer].reporter for n, own in self._settings.items()
         }
+        self._stations = stations
         self._jobs: deque[_Job] = deque()
         self._has_jobs = asyncio.Event()
         self._has_ended = False
@@ -95,6 +96,9 @@ class Fits(Feature):
             return
         end_s = finding.time_s + (fields.get("duration_s") or 0)
         rows = recent.between(finding.time_s - _BEFORE_S, end_s)
+        estimation = self._stations[self._settings[name].respirometer].runner.estimation
+        if (status := estimation.rig_status()) and (span := status.findings.span):
+            rows[:, 1 + _COLUMNS.index("do_mg_l")] /= span.value
         self._jobs.append(_Job(name, self._reporters[name].run, finding, rows))
         self._has_jobs.set()
         if self._has_ended:

@@ -99,6 +99,15 @@ def with_corrections(trace: Trace, given: Corrections) -> Trace:
     return Trace(trace.time_s, {**trace.columns, **added})
 
 
+def with_true_do(trace: Trace) -> Trace:
+    """Return the trace with its DO corrected for the span, for a fit that takes no `RigStatus`."""
+    span = trace.columns.get(f"{GROUP}.span")
+    if span is None or "do_mg_l" not in trace.columns:
+        return trace
+    do_mg_l = trace.columns["do_mg_l"] / np.nan_to_num(span, nan=1.0)
+    return Trace(trace.time_s, {**trace.columns, "do_mg_l": do_mg_l})
+
+
 def by_status(trace: Trace) -> Iterator[tuple[RigStatus, Trace]]:
     """Split a trace where its corrections change, and yield them with each part's other columns."""
     names = [name for name in trace.columns if name in COLUMNS]

@@ -6,6 +6,7 @@ from typing import Any
 
 from respd.base.records import Emitted
 from respd.base.samples import Sample, Trace
+from respd.principles.common import corrections
 from respd.principles.common.rig import RigStatus
 
 
@@ -48,6 +49,14 @@ class Estimator(ABC):
 
 
 def replay(estimator: Estimator, trace: Trace) -> list[Emitted]:
-    """Feed a whole recording to an estimator, and return everything that it reports."""
-    reports = [report for sample in trace.samples() for report in estimator.feed(sample)]
+    """Feed a whole recording to an estimator, and return everything that it reports.
+
+    Any findings of `rig_check` that the recording holds replace those that the estimator has.
+    """
+    reports: list[Emitted] = []
+    has_findings = bool(corrections.COLUMNS.keys() & trace.columns.keys())
+    for status, part in corrections.by_status(trace):
+        if has_findings:
+            estimator.use_rig_status(status)
+        reports += (report for sample in part.samples() for report in estimator.feed(sample))
     return reports + estimator.interrupt()

@@ -6,8 +6,7 @@ import numpy as np
 
 from respd.base.records import Emitted
 from respd.base.samples import Trace
-from respd.principles.common.corrections import by_status
-from respd.principles.common.estimator import Estimator
+from respd.principles.common.estimator import Estimator, replay
 
 MARKS = ("run", "boot", "stretch")
 
@@ -19,7 +18,7 @@ def replay_stretches(new_estimator: Callable[[], Estimator], trace: Trace) -> li
     """
     estimator = new_estimator()
     if not all(mark in trace.columns for mark in MARKS):
-        return _replay(estimator, trace)
+        return replay(estimator, trace)
     marks = np.nan_to_num([trace.columns[mark] for mark in MARKS])
     signals = {name: values for name, values in trace.columns.items() if name not in MARKS}
     breaks = np.flatnonzero(np.diff(marks).any(axis=0)) + 1
@@ -35,14 +34,5 @@ def replay_stretches(new_estimator: Callable[[], Estimator], trace: Trace) -> li
                 estimator.restore(earlier.memory())
         before = run, boot
         columns = {name: values[rows] for name, values in signals.items()}
-        reports += _replay(estimator, Trace(trace.time_s[rows], columns))
+        reports += replay(estimator, Trace(trace.time_s[rows], columns))
     return reports
-
-
-def _replay(estimator: Estimator, trace: Trace) -> list[Emitted]:
-    """Feed an unbroken stretch to an estimator, with the corrections that it holds."""
-    reports: list[Emitted] = []
-    for status, part in by_status(trace):
-        estimator.use_rig_status(status)
-        reports += (report for sample in part.samples() for report in estimator.feed(sample))
-    return reports + estimator.interrupt()

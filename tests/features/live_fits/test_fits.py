@@ -1,6 +1,7 @@
 import asyncio
 import threading
 import time
+from functools import partial
 from types import SimpleNamespace
 
 import pytest
@@ -10,6 +11,7 @@ from respd.base.records import PendingRecord
 from respd.features.live_fits.config import SECTION
 from respd.features.live_fits.worker import Fits
 from respd.kinetics.tracking import Tracker
+from respd.principles.common.rig import Measured, RigFindings, RigStatus
 from respd.tasks import cancel
 from respd_simulators.families.kinetics import coen_respirogram
 from tests.support.analyser import analyser_config, dose
@@ -50,14 +52,17 @@ def test_each_kind_of_dose_is_fitted_by_its_own_model_and_a_time_out_harms_nothi
 class Rig:
     """The part on a real loop with its real thread, beside a reporter that only listens."""
 
-    def __init__(self, tmp_path):
+    def __init__(self, tmp_path, span=1.0):
         self.results, self.run = [], 1
         self.sample_watchers, self.record_watchers = [], []
         fits = SECTION.read({"f": MONOD}, tmp_path)
-        self.task = asyncio.create_task(Fits(fits, {"r1": SimpleNamespace(reporter=self)}).run())
+        status = RigStatus(RigFindings(span=Measured(value=span, sd=0.01)))
+        runner = SimpleNamespace(estimation=SimpleNamespace(rig_status=lambda: status))
+        station = SimpleNamespace(reporter=self, runner=runner)
+        self.task = asyncio.create_task(Fits(fits, {"r1": station}).run())
         run = coen_respirogram(0)
         for time_s, do in zip(run.time_s[::10], run.do_mg_l[::10], strict=True):
-            self.sample_watchers[0](time_s + 1000, {"do_mg_l": do}, True)
+            self.sample_watchers[0](time_s + 1000, {"do_mg_l": span * do}, True)
 
     def report(self, findings, run):
         self.results += [finding.fields for finding in findings]
@@ -88,6 +93,17 @@ async def test_failures_are_results_and_the_next_fit_goes_ahead(tmp_path, monkey
     assert fitted["s_s0"] > 0
     assert "doubtful_respirogram" in fitted["flags"]
     assert crashed.keys() == fitted.keys()
+
+
+async def test_a_probe_that_the_rig_check_found_to_read_low_gives_the_same_fit(tmp_path):
+    substrates = []
+    for span in 1.0, 0.9:
+        rig = Rig(tmp_path, span)
+        rig.finish()
+        await rig.until(partial(len, rig.results))
+        await cancel([rig.task])
+        substrates.append(rig.results[0]["s_s0"])
+    assert substrates[1] == pytest.approx(substrates[0], rel=0.01)
 
 
 async def test_a_slow_fit_leaves_the_loop_free_and_every_respirogram_gets_an_answer(
