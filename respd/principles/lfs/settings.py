@@ -59,5 +59,5 @@ class LfsSettings(OpenVesselSettings):
         None, gt=0, le=1000, description="A known kLa, used as exact in place of an estimate."
     )
     probe_tau_s: float | None = Field(
-        None, gt=0, le=300, description="A known probe time constant, likewise."
+        None, gt=0, le=300, description="A known probe time constant, used as exact."
     )
