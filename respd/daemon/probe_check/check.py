@@ -140,10 +140,6 @@ class ProbeCheck:
         """Take a rate, and return whether the probe behind it is in doubt."""
         return bool(self._test or self.verdict) or self._signs.doubts_rate(rate, time_s)
 
-    def doubts_result(self, from_s: float, to_s: float) -> bool:
-        """Return whether the probe is in doubt now, or was between these times."""
-        return bool(self._test or self.verdict) or self._signs.doubts_result(from_s, to_s)
-
     def interrupt(self) -> None:
         """Note a break in the readings. A verdict stands, and is tested again when they resume."""
         self._test, self._is_on, self._judged_s = None, None, -math.inf
@@ -499,7 +495,8 @@ class ProbeCheck:
             self._pass(now, fall_mg_l_h)
 
     def _pass(self, now: Moment, fall_mg_l_h: float | None) -> None:
-        self._signs.passed(now, self._test.began_s if self._test else now.time_s, fall_mg_l_h)
+        sign, began_s = (self._test.sign, self._test.began_s) if self._test else (None, now.time_s)
+        self._signs.passed(now, sign, began_s, fall_mg_l_h)
         if self.verdict:
             self._history.forget_standstills()
         self._test = self.verdict = None

@@ -50,9 +50,11 @@ class CyclicSigns(Signs):
         self._was_on = True
         self._has_low_rate = False
 
-    def passed(self, now: Moment, began_s: float, fall_mg_l_h: float | None) -> None:
+    def passed(
+        self, now: Moment, sign: Sign | None, began_s: float, fall_mg_l_h: float | None
+    ) -> None:
         """Note a passed test, and learn the usual cycle afresh from now on."""
-        super().passed(now, began_s, fall_mg_l_h)
+        super().passed(now, sign, began_s, fall_mg_l_h)
         self._estimate, self._latest_mg_l_h = _Estimate(), 0.0
         self._declines_s.append(now.switched_s)
         if self.expectation is None and fall_mg_l_h and self._cycles:

@@ -21,6 +21,8 @@ COLLAPSED = 0.25
 STARVED_MG_L = 0.7
 # A dose stirs up DO for about this long.
 MIXING_S = 120.0
+# After a repair, the reading takes this long to catch up with the liquid.
+SETTLING_S = 90.0
 # After a test that showed the air to work, low DO is no reason for another for this long.
 _AIR_TRUSTED_S = 1800.0
 # A routine test waits for this many times the length of the last test.
@@ -66,10 +68,6 @@ class Signs(ABC):
     def doubts_rate(self, rate: Record, time_s: float) -> bool:
         """Return whether a rate must not count as good, though no test is under way."""
 
-    def doubts_result(self, from_s: float, to_s: float) -> bool:
-        """Return whether a result that rests on the readings between these times is in doubt."""
-        return False
-
     def shows_uptake(self, now: Moment) -> bool:
         """Return whether DO, with the air on, is as only respiring sludge can hold it."""
         return True
@@ -78,8 +76,10 @@ class Signs(ABC):
         """Return whether the readings stand still, with far less noise than they used to have."""
         return False
 
-    def passed(self, now: Moment, began_s: float, fall_mg_l_h: float | None) -> None:
-        """Note that a test found no fault. In it, DO fell at that rate if it is known."""
+    def passed(
+        self, now: Moment, sign: Sign | None, began_s: float, fall_mg_l_h: float | None
+    ) -> None:
+        """Note that the test of a sign found no fault. DO fell at that rate, if it is known."""
         self.passed_s = now.time_s
         self._next_routine_s = now.time_s + _PAUSE_PER_TEST * (now.time_s - began_s)
         if old := self.expectation:

@@ -16,9 +16,16 @@ from respd.daemon.probe_check.expectation import (
     Expectation,
     Rig,
 )
-from respd.daemon.probe_check.glitches import Glitches
 from respd.daemon.probe_check.history import FROZEN_MG_L, DoHistory
-from respd.daemon.probe_check.signs import COLLAPSED, MIXING_S, STARVED_MG_L, Moment, Sign, Signs
+from respd.daemon.probe_check.signs import (
+    COLLAPSED,
+    MIXING_S,
+    SETTLING_S,
+    STARVED_MG_L,
+    Moment,
+    Sign,
+    Signs,
+)
 from respd.physics.units import HOUR_S
 
 # Sludge that respires more slowly than this gives nothing to expect.
@@ -42,8 +49,7 @@ class SteadySigns(Signs):
         self._stretch_s = 90.0
         self._answered_dose_s = -math.inf
         self._restless_s = -math.inf
-        self._glitches = Glitches(history, rig.poll_s)
-        self._latest_sign: Sign | None = None
+        self._doubted_until_s = -math.inf
         self.restart()
 
     def restart(self) -> None:
@@ -53,12 +59,14 @@ class SteadySigns(Signs):
         self._low_rates = 0
         self._is_dose_unanswered = self._is_stopped_dead = False
 
-    def passed(self, now: Moment, began_s: float, fall_mg_l_h: float | None) -> None:
+    def passed(
+        self, now: Moment, sign: Sign | None, began_s: float, fall_mg_l_h: float | None
+    ) -> None:
         """Note a passed test, and learn the usual resting rate and noise afresh from now on."""
-        super().passed(now, began_s, fall_mg_l_h)
-        if self._latest_sign != "routine":
+        super().passed(now, sign, began_s, fall_mg_l_h)
+        if sign != "routine":
             # The fall that passed the test may have been the probe coming back to the liquid.
-            self._glitches.suspect(now.time_s)
+            self._doubted_until_s = now.time_s + SETTLING_S
         self._resting_mg_l_h.clear()
         self._roughness.clear()
         self._answered_dose_s = now.time_s
@@ -66,19 +74,16 @@ class SteadySigns(Signs):
     def doubts_rate(self, rate: Record, time_s: float) -> bool:
         """Learn the resting state from a rate. Doubt one far below it, or from frozen readings."""
         total, kla = rate.get("r_o2_mg_l_h"), rate.get("kla_per_h")
-        if "negative_rate" in rate.get("flags", ()):
-            self._glitches.suspect(time_s)
         if total is None or not kla or rate["quality"] == "bad":
             return False
         margin = 2 * (rate.get("r_o2_sd") or 0.0)
         if self.expectation and total + margin < COLLAPSED * self.expectation.fall_mg_l_h:
             self._low_rates += 1
-            self._glitches.suspect(time_s)
             return True
         self._low_rates = 0
         self._learn(rate, total, kla)
         is_frozen = self._is_unproven(time_s) or self._is_dose_unanswered or self._is_stopped_dead
-        return is_frozen or self._glitches.spoils_rate(time_s)
+        return is_frozen or time_s < self._doubted_until_s
 
     def _learn(self, rate: Record, total_mg_l_h: float, kla_per_h: float) -> None:
         """Take the resting rate, the resting DO and the pace of the air from one rate."""
@@ -106,10 +111,6 @@ class SteadySigns(Signs):
                 saturation_mg_l=saturation,
             )
 
-    def doubts_result(self, from_s: float, to_s: float) -> bool:
-        """Doubt a result if the readings had a glitch while it was being measured."""
-        return self._glitches.spoils_result(from_s, to_s)
-
     @property
     def _usual_roughness(self) -> float:
         """The median roughness of the recent stretches of readings, or 0 before the first."""
@@ -136,14 +137,9 @@ class SteadySigns(Signs):
             self._off_s = None
         if not now.is_resting:
             self._restless_s = now.time_s
-        if not is_new_bin:
+        if not (is_new_bin and now.is_on):
             return None
-        self._glitches.look(now, self.expectation, self._usual_roughness)
-        sign = self._compare_with_rest(now) if now.is_on else None
-        if now.is_on and sign is None and self._is_routine_due(now):
-            sign = "routine"
-        self._latest_sign = sign
-        return sign
+        return self._compare_with_rest(now) or ("routine" if self._is_routine_due(now) else None)
 
     def _compare_with_rest(self, now: Moment) -> Sign | None:
         is_still = self.has_lost_noise(now) or self._has_frozen_at_rest(now)

@@ -12,6 +12,7 @@ from respd.daemon.outputs import Outputs
 from respd.daemon.probe_check.check import ProbeCheck
 from respd.daemon.probe_check.expectation import Expectation, Rig
 from respd.daemon.probe_check.flags import FLAGS, NO_UPTAKE_SEEN
+from respd.daemon.probe_check.signs import SETTLING_S
 from respd.daemon.probe_check.verdicts import Cause, Verdict
 from respd.daemon.station.reporter import Reporter
 from respd.daemon.station.run_state import RunState
@@ -30,8 +31,6 @@ _NO_UPTAKE_MESSAGE = (
 )
 # No test keeps the air off for longer, whatever the config allows.
 _LONGEST_OFF_S = 1800.0
-# After a repair, the reading takes this long to catch up with the liquid.
-_SETTLING_S = 90.0
 # The expectation is stored again once its rate has changed by this share, or its DO by this much.
 _RATE_CHANGE, _DO_CHANGE_MG_L = 0.2, 0.1
 
@@ -141,11 +140,10 @@ class ProbeSupervisor:
         if check is None:
             return record
         if record.type == "rate":
-            is_settling = record.time_s < self._faulty_until_s + _SETTLING_S
+            is_settling = record.time_s < self._faulty_until_s + SETTLING_S
             is_doubted = is_settling or check.doubts_rate(dict(record.fields), record.time_s)
         else:
-            duration_s = record.fields.get("duration_s") or 0.0
-            is_doubted = check.doubts_result(record.time_s, record.time_s + duration_s)
+            is_doubted = check.is_testing or check.verdict is not None
         if not is_doubted:
             return record
         flag = check.verdict.cause if check.verdict else "probe_unverified"

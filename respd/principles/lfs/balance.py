@@ -6,7 +6,6 @@ r_exo = r_O2 - r_endo
 """
 
 import math
-from collections import deque
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -21,6 +20,7 @@ from respd.principles.lfs.drift import Drift, share_out
 from respd.principles.lfs.episode import Episode
 from respd.principles.lfs.episodes import Episodes
 from respd.principles.lfs.fields import FLAGS
+from respd.principles.lfs.glitches import LEAST_OF_ENDO, Glitches
 from respd.principles.lfs.history import Bins, Level
 from respd.principles.lfs.settings import LfsSettings
 from respd.principles.lfs.smoother import AHEAD_S, BEHIND_S, Onset, Smoothed, Smoother
@@ -44,10 +44,6 @@ _ONSET_REACH_S, _MOST_ONSETS = 300.0, 3
 # A rate needs a reading this near, and is flagged unless it has one nearer still.
 _FARTHEST_S, _NEAR_S = 30.0, 10.0
 _LEAST_BINS_BEHIND = 12
-# Without a logged dose, a rate below this share of the measured r_endo casts doubt on the probe.
-# So does a negative rate. The doubt lasts this long.
-_LEAST_OF_ENDO, _DISTURBED_S = 0.3, 180.0
-_IMPLAUSIBLE_KEPT = 100
 # A baseline that is expected rather than seen is uncertain by this share of its deficit.
 _EXPECTED_SD = 0.1
 # With rows further apart than this, it matters where between two of them a dose began.
@@ -153,8 +149,7 @@ class Balance:
         self._smoother = Smoother(self.history)
         # The doses that the history still holds, oldest first.
         self.doses: list[Dose] = []
-        # The times of the latest rates that no sound probe would have given, in any order.
-        self._implausible_s: deque[float] = deque(maxlen=_IMPLAUSIBLE_KEPT)
+        self.glitches = Glitches(self.history)
 
     def dose_of(self, episode: Episode) -> Dose | None:
         """Return the dose of an episode, if it is one."""
@@ -198,7 +193,7 @@ class Balance:
         if aeration.s_star_mg_l is None or not aeration.r_endo_mg_l_h:
             return baseline
         deficit = aeration.r_endo_mg_l_h / aeration.kla_per_h
-        if aeration.s_star_mg_l - baseline.value > _LEAST_OF_ENDO * deficit:
+        if aeration.s_star_mg_l - baseline.value > LEAST_OF_ENDO * deficit:
             return baseline
         return Level(aeration.s_star_mg_l - deficit, _EXPECTED_SD * deficit, baseline.time_s)
 
@@ -330,14 +325,14 @@ class Balance:
             exo = fields["r_exo_mg_l_h"], fields["r_exo_sd"]
             dose.rates[time_s] = IssuedRate(*exo, baseline.value, self.calibration.updates)
 
-        expected = 0.0 if episode.dose_l else aeration.r_endo_mg_l_h or 0.0
-        if total is not None and total < min(_LEAST_OF_ENDO * expected, expected - 3 * total_sd):
-            self._implausible_s.append(time_s)
+        logged_s = [onset.time_s for onset in onsets if onset.is_exact]
+        resting = fields["r_endo_mg_l_h"] if episode.state == "interruption" else None
+        self.glitches.look(bins, aeration, logged_s, resting)
+        if total is not None:
+            self.glitches.check_rate(time_s, total, total_sd, aeration, bool(episode.dose_l))
 
         conditions = constants.conditions() | {
-            "probe_disturbed": any(
-                0 <= time_s - at_s <= _DISTURBED_S for at_s in self._implausible_s
-            ),
+            "probe_disturbed": self.glitches.spoils_rate(time_s),
             "s_star_from_solubility": aeration.s_star_source == "solubility",
             "s_star_unknown": aeration.s_star_mg_l is None,
             "oxygen_limited": found.do_mg_l < self.settings.do_limiting_mg_l,

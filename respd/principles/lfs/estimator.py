@@ -62,7 +62,7 @@ class LfsEstimator(Estimator):
         self._latest: Episode | None = None
         self._previous: Episode | None = None
         self._tails: list[tuple[Tail, Moment]] = []
-        self._interruption_may_come = False
+        self._interruption_may_come = self._refused_as_stuck = False
         # The times of doses that a crash cut short.
         self._lost: list[float] = []
 
@@ -216,6 +216,7 @@ class LfsEstimator(Estimator):
         to_s = min(episode.end_s, (off[-1][1] if off else start_s) + _RECOVERY_S)
         rig, known_lag_s = self._calibration.rig, self._settings.probe_tau_s
         try:
+            self._require_sound_probe(start_s, to_s)
             if self._calibration.has_s_star:
                 require_full_fall(history, off, self._settings)
             fit = fit_interruption(history, from_s, to_s, rig, known_lag_s)
@@ -234,6 +235,16 @@ class LfsEstimator(Estimator):
         self._episodes.kla_watch.note_rest(fit.baseline, deficit_mg_l, HOUR_S / fit.kla_per_h)
         updated = replace(self._kla_event(fit.baseline), curves=[fit.curve])
         return [updated, *self._advice(fit.baseline.time_s)]
+
+    def _require_sound_probe(self, from_s: float, to_s: float) -> None:
+        """Refuse an interruption in which the probe was stuck, unless the last one was refused so.
+
+        What looks stuck twice in a row is more likely a trait of the rig, such as settling sludge.
+        """
+        was_stuck = self._balance.glitches.spoils_kla(from_s, to_s)
+        self._refused_as_stuck = was_stuck and not self._refused_as_stuck
+        if self._refused_as_stuck:
+            raise UnusableError("the probe seems to have been stuck during it")
 
     def _advice(self, time_s: float) -> list[Emitted]:
         """Return the events that say what about the sensor costs accuracy."""
@@ -314,6 +325,8 @@ class LfsEstimator(Estimator):
         reports: list[Emitted] = []
         while self._waiting and (at_once or not self._must_wait(self._waiting[0])):
             dose = self._waiting.pop(0)
+            if self._balance.glitches.spoils_bod_st(dose.episode.start_s, dose.episode.end_s):
+                dose.flags.add("probe_disturbed")
             reports.append(bod_st.result(self._balance, dose))
             dose.rates.clear()
         return reports

@@ -52,8 +52,9 @@ FLAGS = Flags(
     Flag(
         "probe_disturbed",
         "uncertain",
-        "Within the last three minutes, the rate was negative or far below the endogenous rate. "
-        "The probe may have been out of the water or stuck.",
+        "Around this time the DO reading jumped or stood still as the liquid's DO cannot, or the "
+        "rate fell far below the endogenous rate. The probe may have been out of the water or "
+        "stuck.",
     ),
     Flag(
         "kla_changed",

@@ -217,10 +217,10 @@ def test_a_fault_that_passes_before_any_test_flags_the_figures_around_it(tmp_pat
             rig.probe.repair()
             await rig.until(lambda: rig.records("result"), 3600, 120)
         rates = rig.rates_since(struck_s)
-        assert all("probe_unverified" in r["flags"] or r["quality"] == "bad" for r in rates[:8])
-        assert not any("probe_unverified" in rate["flags"] for rate in rates[20:])
+        assert all("probe_disturbed" in r["flags"] or r["quality"] == "bad" for r in rates[:8])
+        assert not any("probe_disturbed" in rate["flags"] for rate in rates[24:])
         assert rates[20]["r_o2_mg_l_h"] == pytest.approx(160, rel=0.1)
-        assert "probe_unverified" in rig.records("result")[0]["flags"]
+        assert "probe_disturbed" in rig.records("result")[0]["flags"]
         assert "probe_check_started" not in rig.events()
 
     run_virtual(scenario())

@@ -1,4 +1,4 @@
-"""A probe that is lifted out of the water for a while must teach no wrong kLa or S* unflagged."""
+"""A probe that is lifted or stuck for a while must give no wrong rate, kLa or S* unflagged."""
 
 from dataclasses import replace
 
@@ -22,6 +22,60 @@ def run_lifted(from_s, to_s, rig=THRICE):
     in_air = 9.09 + np.random.default_rng(0).normal(0, 0.02, len(log.time_s))
     do_mg_l = log.do_mg_l + (lifted - back) * (in_air - log.do_mg_l)
     return Run(samples(rig, rows=EVERY_5_S, do_mg_l=do_mg_l))
+
+
+def run_stuck(from_s, to_s, rig, flicker_mg_l=0.01):
+    """Run with a probe that repeats its last reading between two times, but for a flicker."""
+    do_mg_l = record(rig, 1).do_mg_l.copy()
+    flicker = np.random.default_rng(0).integers(-1, 2, to_s - from_s)
+    do_mg_l[from_s:to_s] = do_mg_l[from_s] + flicker_mg_l * flicker
+    return Run(samples(rig, rows=EVERY_5_S, do_mg_l=do_mg_l))
+
+
+def wrong_yet_good(run, rig):
+    """Return the times of good rates that are far from every true one within a minute."""
+    true = record(rig, 1).r_o2_mg_l_h
+    wrong = []
+    for rate in run.rates:
+        near = true[max(0, int(rate["time_s"]) - 60) : int(rate["time_s"]) + 60]
+        if rate["quality"] == "good":
+            value = rate["r_o2_mg_l_h"]
+            if max(near.min() - value, value - near.max()) > 1 + 4 * rate["r_o2_total_sd"]:
+                wrong.append(rate["time_s"])
+    return wrong
+
+
+@pytest.mark.parametrize("flicker_mg_l", [0.0, 0.01])
+@pytest.mark.parametrize(
+    "stuck_s", [(1680, 1900), (1655, 1695), (1850, 2400)], ids=["falling", "briefly", "turning"]
+)
+def test_a_probe_that_sticks_in_a_dose_flags_its_rates_and_its_bodst(stuck_s, flicker_mg_l):
+    rig = replace(RIG, duration_s=3600)
+    run = run_stuck(*stuck_s, rig, flicker_mg_l)
+    assert wrong_yet_good(run, rig) == []
+    assert "probe_disturbed" in run.results[0]["flags"]
+    assert run.rates[-20]["quality"] == "good"
+
+
+@pytest.mark.parametrize("stuck_s", [(2150, 2290), (2340, 2440)], ids=["air off", "air back"])
+def test_a_probe_that_sticks_in_an_interruption_teaches_no_kla(stuck_s):
+    run = run_stuck(*stuck_s, THRICE)
+    assert wrong_yet_good(run, THRICE) == []
+    outcomes = [event for event in run.events if event["event"].startswith("kla_")]
+    assert [event["event"] for event in outcomes] == ["kla_updated", "kla_rejected", "kla_updated"]
+    assert "stuck" in outcomes[1]["message"]
+
+
+def test_a_probe_that_is_stuck_for_an_hour_stays_flagged_though_its_noise_is_forgotten():
+    run = run_stuck(1600, 5200, replace(THRICE, airless_s=AIRLESS_S[:1]))
+    stuck = [rate for rate in run.rates if 1700 < rate["time_s"] < 5200]
+    assert all("probe_disturbed" in rate["flags"] for rate in stuck)
+
+
+def test_a_sound_probe_is_not_flagged():
+    for rig in (RIG, THRICE):
+        run = Run(samples(rig, rows=EVERY_5_S))
+        assert not any("probe_disturbed" in found["flags"] for found in run.rates + run.results)
 
 
 @pytest.mark.parametrize(
