@@ -74,6 +74,8 @@ class _Test:
     stage_s: float = 0.0
     # Whether DO has stopped falling with the air off.
     has_stopped: bool = False
+    # Whether DO has stalled, and the test has chosen to wait for a stop before it tries the air.
+    awaits_stop: bool = False
     # Whether the reading has risen in a way that no aeration explains.
     has_jumped: bool = False
     # What DO did with the air on. A rise is unclear if DO was rising before.
@@ -306,7 +308,7 @@ class ProbeCheck:
             self._conclude(test, now, "respiration_stopped", message)
         elif is_unanswered and (has_stopped or (has_stalled and is_sure)):
             self._conclude_unanswered(test, now)
-        elif has_stopped or (has_stalled and not test.answer and self._should_try_air(now, wait_s)):
+        elif has_stopped or (has_stalled and self._should_try_air(test, now, wait_s)):
             test.has_stopped |= has_stopped
             self._switch_on(test, now)
         else:
@@ -336,14 +338,20 @@ class ProbeCheck:
         least_mg_l_h = expected.least_living_mg_l_h if expected else _LEAST_LIVING_MG_L_H
         return max(_LEAST_S, 6 * self._rig.poll_s, HOUR_S * largest_mg_l / least_mg_l_h) - stood_s
 
-    def _should_try_air(self, now: Moment, wait_s: float) -> bool:
+    def _should_try_air(self, test: _Test, now: Moment, wait_s: float) -> bool:
         """Return whether to try the air after a stall, since the sludge may be short of it."""
         history = self._history
+        if test.answer:
+            return False
         if self.expectation is None:
             return not self._is_saturated()
         looks_stuck = history.flickering.began_s < history.flat.began_s + _RECENT_S
         within_s = _STUCK_STOP_WITHIN_S if looks_stuck else _STOP_WITHIN_S
-        is_slow = now.time_s - history.flat.began_s + wait_s > within_s
+        stood_s = now.time_s - history.flat.began_s
+        is_slow = stood_s > _STOP_WITHIN_S if test.awaits_stop else stood_s + wait_s > within_s
+        # The air would undo all the waiting. So a wait is seen through once it is begun, unless
+        # the probe is suspected of being stuck, when the sludge may be running short of oxygen.
+        test.awaits_stop = test.sign != "still"
         # A stop is then the verdict itself, and may come sooner than a trial could end.
         is_nearly_done = wait_s < 2 * _LEAST_S and self._has_ignored_air(now)
         return is_slow and not is_nearly_done and self._time_to_answer_s() < math.inf

@@ -129,7 +129,11 @@ class CyclicSigns(Signs):
 
     def _judge_standstill(self, now: Moment) -> Sign | None:
         history = self._history
-        if self._is_unusual(history.frozen, now, _STILL_S if self.expectation else _FIRST_STILL_S):
+        least_s = _STILL_S if self.expectation else _FIRST_STILL_S
+        if self._is_unusual(history.frozen, now, least_s):
+            return "still"
+        # The flicker of a finely rounded probe is so small that it counts as frozen.
+        if not history.is_finely_rounded and self._has_begun_to_flicker(now):
             return "still"
         # Until a cycle has shown a rate, a level that does not move may well be usual.
         if self.expectation and self._is_unusual(history.flat, now, _STILL_S):

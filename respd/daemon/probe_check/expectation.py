@@ -19,6 +19,8 @@ STALLED_SHARE = 0.1
 _AIR_MARGIN = 1.3
 # A sound probe may read this share of the saturation that the settings give.
 _HIGHEST_SATURATION = 1.05
+# Noise and wander may add this much to a level of DO, and rounding one step more.
+_NOISE_MG_L = 0.09
 # A lifted probe has shown most of its rise within this time.
 _JUMP_WITHIN_S = 180.0
 
@@ -83,7 +85,7 @@ class Expectation(StoredPart):
         is the time for which the air is on. A probe's lag delays that rise, but cannot add to it.
         """
         saturation_mg_l = _HIGHEST_SATURATION * rig.saturation_mg_l
-        risen_to_mg_l = min(history.level, saturation_mg_l) - 2.5 * history.visible_mg_l
+        risen_to_mg_l = min(history.level, saturation_mg_l) - _NOISE_MG_L - history.resolution_mg_l
         if risen_to_mg_l <= self.top_mg_l:
             return False
         transfer_mg_l_s = _AIR_MARGIN * self.fastest_rise_mg_l / PACE_S

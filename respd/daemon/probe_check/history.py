@@ -89,6 +89,8 @@ class DoHistory:
         self._aerations: deque[list[float]] = deque(maxlen=_BINS_KEPT)
         # The present DO: the median of the last three bins.
         self.level = math.nan
+        # When a single reading last differed from the one before.
+        self.changed_s = -math.inf
         # The step to which the readings are rounded.
         self.resolution_mg_l = _COARSEST_MG_L
         # The least change of DO that this probe can be trusted to show.
@@ -103,14 +105,20 @@ class DoHistory:
         self.flat = Standstill()
 
     @property
+    def is_finely_rounded(self) -> bool:
+        """Whether a flicker of the last digit keeps the readings within the frozen range."""
+        return 2 * self.resolution_mg_l <= FROZEN_MG_L
+
+    @property
     def flickering(self) -> Standstill:
         """The standstill within what the last digit of a stuck probe could show."""
-        return self.flat if 2 * self.resolution_mg_l > FROZEN_MG_L else self.frozen
+        return self.frozen if self.is_finely_rounded else self.flat
 
     def add(self, time_s: float, do_mg_l: float, poll_s: float) -> bool:
         """Take a reading, and return whether it has completed a bin."""
         if self._raw and (step := abs(do_mg_l - self._raw[-1].do_mg_l)):
             self._steps.append(step)
+            self.changed_s = time_s
         self._raw.append(Point(time_s, do_mg_l))
         while self._raw[0].time_s < time_s - _RAW_KEPT_S:
             self._raw.popleft()

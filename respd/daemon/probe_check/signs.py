@@ -6,6 +6,7 @@ All limits here are our own, and were tuned on the simulator's ordinary and roug
 
 import math
 from abc import ABC, abstractmethod
+from itertools import pairwise
 from typing import Literal, NamedTuple
 
 from respd.base.records import Record
@@ -27,6 +28,8 @@ SETTLING_S = 90.0
 _AIR_TRUSTED_S = 1800.0
 # A routine test waits for this many times the length of the last test.
 _PAUSE_PER_TEST = 4
+# Readings flicker if at least this share of them turn back sharply.
+_FLICKER_SHARE = 0.2
 
 
 class Moment(NamedTuple):
@@ -108,6 +111,17 @@ class Signs(ABC):
         stood_s = now.time_s - max(standstill.began_s, self.passed_s)
         return stood_s > max(least_s, 6 * self._rig.poll_s, 2 * standstill.usual_s)
 
+    def _has_begun_to_flicker(self, now: Moment) -> bool:
+        """Return whether the level stands while the last digit jumps about as it did not before."""
+        history, span_s = self._history, max(45.0, 12 * self._rig.poll_s)
+        if now.time_s - max(history.flickering.began_s, self.passed_s) < span_s:
+            return False
+        values, step_mg_l = history.raw_since(now.time_s - span_s), history.resolution_mg_l
+        if (share := _flicker_share(values, step_mg_l)) < _FLICKER_SHARE:
+            return False
+        earlier = history.raw_since(-math.inf)[: -len(values)]
+        return len(earlier) >= len(values) and share > 3 * _flicker_share(earlier, step_mg_l)
+
     def _air_lowers_do(self, now: Moment, low_mg_l: float) -> bool:
         """Return whether DO is low and not rising, though the air has been on for a minute."""
         if now.elapsed_s < 60 or now.time_s - self.passed_s < _AIR_TRUSTED_S:
@@ -118,3 +132,13 @@ class Signs(ABC):
         fall_mg_l = history.trend(now.time_s - 30, now.time_s).fall_mg_l
         is_empty = history.level < STARVED_MG_L and fall_mg_l > -history.visible_mg_l
         return is_empty or fall_mg_l > history.visible_mg_l
+
+
+def _flicker_share(values: list[float], step_mg_l: float) -> float:
+    """Return the share of the values at which the reading turns back, by two steps or more.
+
+    A quiet probe that is sound only wavers between the two steps on either side of the true DO.
+    """
+    moves = [b - a for a, b in pairwise(values) if b != a]
+    turns = [max(abs(a), abs(b)) for a, b in pairwise(moves) if a * b < 0]
+    return sum(turn > 1.5 * step_mg_l for turn in turns) / len(values)

@@ -35,6 +35,8 @@ _SLOWEST_MG_L_H = 0.5
 _TRUSTED_S, _LEAST_REST_S, _PLATEAU_S = 1800.0, 600.0, 3600.0
 # In a respirogram, readings that neither scatter nor drift are trusted for only this long.
 _BUSY_TRUSTED_S = 180.0
+# At rest, readings that do not even flicker are trusted for only this long.
+_UNCHANGED_S = 300.0
 
 
 class SteadySigns(Signs):
@@ -119,7 +121,7 @@ class SteadySigns(Signs):
     def _is_unproven(self, time_s: float) -> bool:
         """Return whether the readings have been like a stuck probe's for too long to trust them."""
         history, expected = self._history, self.expectation
-        if time_s - history.flickering.began_s > _TRUSTED_S:
+        if time_s - history.flickering.began_s > _TRUSTED_S or self._repeats_itself(time_s):
             return True
         if expected is None or time_s - history.frozen.began_s < _BUSY_TRUSTED_S:
             return False
@@ -186,6 +188,7 @@ class SteadySigns(Signs):
         stood_s = now.time_s - max(history.flickering.began_s, now.switched_s, now.dosed_s)
         has_rested = now.time_s - self._restless_s > _LEAST_REST_S
         is_due = stood_s > (_TRUSTED_S if has_rested else _PLATEAU_S)
+        is_due = is_due or self._repeats_itself(now.time_s)
         return is_due and history.level > self._rig.low_mg_l + 0.5
 
     def _learn_from_interruption(self, off_s: float, now: Moment) -> None:
@@ -255,19 +258,18 @@ class SteadySigns(Signs):
 
         Sound ones do so too at times, so this counts only where a test is possible and harmless.
         """
-        history, span_s = self._history, max(45.0, 12 * self._rig.poll_s)
         if not (self._rig.can_switch and now.is_resting):
             return False
         has_rested = now.time_s - self._restless_s > _LEAST_REST_S
-        if has_rested and self._is_unusual(history.frozen, now, _LEAST_REST_S / 2):
+        if has_rested and self._is_unusual(self._history.frozen, now, _LEAST_REST_S / 2):
             return True
-        if not self._roughness or now.time_s - history.flickering.began_s < span_s:
-            return False
-        values, step_mg_l = history.raw_since(now.time_s - span_s), history.resolution_mg_l
-        usual = self._usual_roughness
-        # A sound one only wavers between the two steps on either side of the true DO.
-        has_three_steps = max(values) - min(values) > 1.5 * step_mg_l
-        return has_three_steps and _roughness(values) > max(1.2 * step_mg_l, 3 * usual)
+        return self._has_begun_to_flicker(now)
+
+    def _repeats_itself(self, time_s: float) -> bool:
+        """Return whether a finely rounded reading has not changed at all for too long at rest."""
+        history = self._history
+        stood_s = time_s - max(history.changed_s, self._restless_s)
+        return history.is_finely_rounded and stood_s > _UNCHANGED_S
 
     def _ignores_dose(self, now: Moment) -> bool:
         """Return whether the readings have stood still since a dose, for longer than any lag."""

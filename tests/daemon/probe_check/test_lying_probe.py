@@ -83,6 +83,25 @@ def test_stopped_sludge_behind_a_rough_probe_raises_an_alarm_before_its_cause_is
     assert alarm_s < verdict_s <= 420
 
 
+@pytest.mark.parametrize(
+    ("cycle", "seed"), [("limits", 15), ("narrow limits", 15), ("fixed times", 8)]
+)
+def test_a_rounded_probe_that_begins_to_flicker_is_named_within_five_minutes(cycle, seed):
+    _, _, verdict_s = strike_lss(ONE_MINUTE[cycle], "coarse", "flicker", seed)
+    assert verdict_s <= WITHIN_S
+
+
+@pytest.mark.parametrize(("kind", "seed"), [("plant", 3), ("plant", 7), ("coarse", 13)])
+def test_a_waver_of_the_reading_does_not_undo_the_wait_for_a_stop(kind, seed):
+    _, alarm_s, _ = strike_lss(ONE_MINUTE["narrow limits"], kind, "poison", seed)
+    assert alarm_s <= WITHIN_S
+
+
+def test_the_jump_of_a_lifted_probe_shows_through_coarse_rounding():
+    _, _, verdict_s = strike_lss(ONE_MINUTE["narrow limits"], "coarse", "lift", 29)
+    assert verdict_s <= WITHIN_S
+
+
 @pytest.mark.parametrize("flicker_mg_l", [0.0, 0.1])
 def test_a_routine_test_finds_a_probe_whose_swing_was_lost_in_its_rounding(flicker_mg_l):
     rate, settings, kla = LOW_RATE
@@ -240,7 +259,7 @@ def test_lfs_that_must_not_interrupt_its_air_finds_the_probe_without_doing_so(tm
     run_virtual(scenario())
 
 
-@pytest.mark.parametrize(("flicker_mg_l", "within_s"), [(0.01, WITHIN_S), (0.0, 1800)])
+@pytest.mark.parametrize(("flicker_mg_l", "within_s"), [(0.01, WITHIN_S), (0.0, 600)])
 def test_lfs_finds_a_quiet_probe_that_sticks_at_rest(tmp_path, flicker_mg_l, within_s):
     async def scenario():
         async with lfs(tmp_path, "quiet", poll_s=5.0).running() as rig:
@@ -277,6 +296,17 @@ def test_lfs_that_may_not_test_a_quiet_probe_doubts_it_after_half_an_hour():
         doubted_s += [time_s] if check.doubts_rate(rate, time_s) else []
     assert doubted_s == list(range(1810, 2400, 10))
     assert check.verdict is None
+
+
+def test_lfs_that_may_not_test_a_quiet_probe_soon_doubts_one_whose_last_digit_stops():
+    check = ProbeCheck(Rig(10.0, False, False, 9.09, 3.0, 600.0, math.inf))
+    rate = {"r_o2_mg_l_h": 20.0, "kla_per_h": 20.0, "s_star_mg_l": 9.1, "quality": "good"}
+    doubted_s = []
+    for time_s in range(0, 1500, 10):
+        do_mg_l = 8.11 if time_s < 1000 and time_s % 40 == 0 else 8.1
+        check.step(time_s, do_mg_l, is_on=True, is_wanted=True, is_resting=True)
+        doubted_s += [time_s] if check.doubts_rate(rate, time_s) else []
+    assert doubted_s == list(range(1280, 1500, 10))
 
 
 def test_a_failed_probe_outlasts_a_restart_and_ends_with_the_run(tmp_path):
