@@ -83,14 +83,22 @@ class Alarm:
 
 Emitted = PendingRecord | Alarm
 
+_ENCODER = json.JSONEncoder(allow_nan=False, separators=(",", ":"))
+
 
 def to_json(record: object) -> str:
     """Return a record as one line of strict JSON. A number that is not finite becomes null."""
-    return json.dumps(plain(record), allow_nan=False, separators=(",", ":"))
+    try:
+        # Most records are plain already, and converting them would double the time.
+        return _ENCODER.encode(record)
+    except (TypeError, ValueError):
+        return _ENCODER.encode(plain(record))
 
 
 def plain(value: Any) -> Any:
     """Return a value in Python's own types, with `None` for a number that is not finite."""
+    if value is None or type(value) in (str, int, bool):
+        return value
     # Commands such as `send` need records but not NumPy, which is slow to import.
     if (numpy := sys.modules.get("numpy")) and isinstance(value, numpy.generic):
         value = value.item()
