@@ -2,7 +2,8 @@
 
 It needs the extra `bench`. Half a litre of sewage is added to 1.5 L of sludge at rest, with
 nitrification inhibited. The sludge is BSM1's, or one with other kinetics drawn for each seed.
-The assay is also tried at the corners of the range, and on sparse and noisy rates.
+The assay is also tried at the corners of the range, on sparse and noisy rates, and on rates that
+wander.
 """
 
 import tempfile
@@ -12,6 +13,7 @@ from pathlib import Path
 
 import numpy as np
 from scipy.integrate import solve_ivp
+from scipy.signal import lfilter
 
 from benchmarks.tables import print_table
 from respd import api
@@ -23,6 +25,9 @@ VOLUME_L, DOSE_L, DO_MG_L = 1.5, 0.5, 6.0
 STEP_S, BEFORE_S, AFTER_S, NOISE_MG_L_H = 30.0, 3600.0, 21600.0, 0.2
 TARGET, LEAST_S_B_TARGET_MG_L = 0.08, 4.0
 ROUGH_STEP_S, ROUGH_NOISE_MG_L_H = 120.0, 0.5
+WANDER_S = 3600.0
+# Each kind of wander, as a share of the rate and in mg/L/h.
+WANDERS = {"2 %": (0.02, 0.0), "0.3 mg/L/h": (0.0, 0.3)}
 
 
 def draw(seed, is_bsm1):
@@ -83,9 +88,20 @@ def roughened(columns, seed):
     return rough | {"r_o2_mg_l_h": rates}
 
 
+def wandering(columns, seed, share, mg_l_h):
+    """The same test, with an error of the rate that is correlated over about an hour."""
+    rates, kept = columns["r_o2_mg_l_h"], np.exp(-STEP_S / WANDER_S)
+    kicks = np.random.default_rng([seed, 2]).normal(size=len(rates))
+    kicks[1:] *= np.sqrt(1 - kept**2)
+    wander = lfilter([1], [1, -kept], kicks)
+    return columns | {"r_o2_mg_l_h": rates + wander * (share * rates + mg_l_h)}
+
+
 def by_assay(columns):
     settings = {"volume_l": VOLUME_L, "nitrification_inhibited": True}
-    (found,) = api.assay("fractions", columns, settings=settings, dose=["sample"])
+    (found,) = api.assay(
+        "fractions", columns, settings=settings, dose=["sample"], note=lambda _: None
+    )
     return found["s_b_mg_l"], found["xc_b_mg_l"], found["quality"]
 
 
@@ -141,10 +157,19 @@ def report(seeds):
             trials["fit --model asm1"] = [by_fit(test) for test in tests]
             rough = map(roughened, tests, seeds)
             trials["assay, rough rates"] = [by_assay(test) for test in rough]
+        if sludge == "other kinetics":
+            for size, wander in WANDERS.items():
+                pairs = zip(tests, seeds, strict=True)
+                found = [by_assay(wandering(*pair, *wander)) for pair in pairs]
+                trials[f"assay, wander of {size}"] = found
         for name, results in trials.items():
             cells, is_within, is_good = score(results, np.array([case[:2] for case in cases]))
-            # Rough rates may miss the target, but must then not be called good.
-            all_met &= bool((is_within | ~is_good).all() if "rough" in name else is_within.all())
+            if "wander" in name:
+                # `good` promises the target for the slow fraction with 90 % confidence.
+                all_met &= bool((is_good & ~is_within).mean() <= 0.1)
+            else:
+                # Rough rates may miss the target, but must then not be called good.
+                all_met &= bool((is_within | ~is_good if "rough" in name else is_within).all())
             rows.append([sludge, name, *cells])
     headings = ["Sludge", "Method", "S_B RMS", "X_S RMS", "S_B worst", "X_S worst"]
     headings += ["Within target", "Good", "Good, off"]

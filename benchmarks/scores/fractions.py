@@ -27,6 +27,7 @@ AMMONIUM_THEN_ATU = [
 ]
 # The yield is the simulator's, so that the figures show the error of the method alone.
 KNOWN = {"y_h_sd": 0.0}
+KNOWN_FRACTIONS = {**KNOWN, "storage_sd_pct": 0.0}
 KNOWN_DECAY = {**KNOWN, "b_h_sd": 0.0, "nitrification_inhibited": True}
 
 
@@ -105,7 +106,7 @@ def fractions(random, every_s):
     doses = [Dose(2400, "sample", 0.6, water)]
     course = run(sludge(random, nitrifiers_mg_l=0), doses, 2400 + 5 * 3600)
     experiment = observed(course, doses, random, every_s)
-    (fields,) = evaluate("fractions", experiment, nitrification_inhibited=True, **KNOWN)
+    (fields,) = evaluate("fractions", experiment, nitrification_inhibited=True, **KNOWN_FRACTIONS)
     return fields, {"s_b_mg_l": water.substrate_mg_l, "xc_b_mg_l": water.slow_substrate_mg_l}
 
 
@@ -117,7 +118,8 @@ def ammonium(random, every_s):
         Dose(22800, "sample", 0.4, water),
     ]
     experiment = observed(run(sludge(random), doses, 40800), doses, random, every_s)
-    return evaluate("fractions", experiment, **KNOWN)[0], {"s_nhx_mg_l": water.ammonium_mg_l}
+    fields = evaluate("fractions", experiment, **KNOWN_FRACTIONS)[0]
+    return fields, {"s_nhx_mg_l": water.ammonium_mg_l}
 
 
 def growth(random, every_s):

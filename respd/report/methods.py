@@ -250,14 +250,16 @@ METHODS = {
         "COD fractions of wastewater",
         "After a dose of sample the rate shows a first peak, and then a tail of hydrolysis. A "
         "model of uptake and hydrolysis is fitted to tell the oxygen of each. Where the model "
-        "cannot follow the rates, the tail alone is fitted, and extended back beneath the peak.",
+        "cannot follow the rates, the tail alone is fitted, and extended back beneath the peak. "
+        "A calibration dose, if there is one, measures the yields. Without one, the uncertainty "
+        "allows for ready COD that the sludge stores before it respires it.",
         [
-            "readily biodegradable COD = oxygen of the peak / (1 − Y_H)",
-            "slowly biodegradable COD = oxygen of the tail / (1 − Y_H)",
+            "readily biodegradable COD = oxygen of the peak / (1 − yield of the peak)",
+            "slowly biodegradable COD = all the oxygen / (1 − Y_H) − readily biodegradable COD",
         ],
         _handbook("3.4.5", "The split of the peak from the tail is respd's own."),
         ("s_b_mg_l", "xc_b_mg_l", "biodegradable_cod_mg_l", "s_nhx_mg_l"),
-        (*_YIELD, "nitrification_inhibited"),
+        (*_YIELD, "storage_sd_pct", "nitrification_inhibited"),
         _CONSTANTS,
         shares_rig_error=True,
     ),

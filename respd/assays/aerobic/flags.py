@@ -181,7 +181,8 @@ FLAGS = Flags(
     Flag(
         "calibration_doubtful",
         "uncertain",
-        "The calibration dose has flags of its own. Look at its result, and repeat it.",
+        "The calibration dose has flags of its own, or could not be used. Check its COD, look at "
+        "its response, and repeat it.",
     ),
     Flag(
         "dose_without_response",
@@ -258,7 +259,14 @@ FLAGS = Flags(
         "split_unclear",
         "uncertain",
         "The rates do not fix the readily and the slowly biodegradable COD to within 8 % each. "
-        "Measure more often, record for longer, or dose so that the first peak stands out.",
+        "Measure more often, record for longer, or dose so that the first peak stands out. If "
+        "the rate wanders, hold the temperature and the aeration steadier.",
+    ),
+    Flag(
+        "storage_suspected",
+        "uncertain",
+        "The rate climbs during the peak, as in sludge that stores substrate. The readily "
+        "biodegradable COD may then be far too low. Add a `calibration` dose of acetate.",
     ),
     Flag(
         "long_peak",

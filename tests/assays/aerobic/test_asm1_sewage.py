@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy.integrate import odeint
 
+from benchmarks.scores.asm1 import wandering
 from respd import api
 
 INHIBITED = {"volume_l": 1.5, "nitrification_inhibited": True}
@@ -35,7 +36,8 @@ def respirogram(ready_mg_l, slow_mg_l, biomass_mg_l=2400.0, k_s=10.0, k_x=0.1, s
 
 
 def fractions_of(columns):
-    (found,) = api.assay("fractions", columns, INHIBITED | {"y_h_sd": 0}, dose=["sample"])
+    settings = INHIBITED | {"y_h_sd": 0, "storage_sd_pct": 0}
+    (found,) = api.assay("fractions", columns, settings, dose=["sample"])
     return found
 
 
@@ -77,6 +79,13 @@ def test_a_curve_that_the_model_cannot_follow_is_split_by_its_areas():
     columns["r_o2_mg_l_h"] += 3 * hump / (hump.sum() * 30 / 3600)
     found = fractions_of(columns)
     assert (found["s_b_mg_l"], found["xc_b_mg_l"]) == pytest.approx((100, 236), rel=0.08)
+
+
+@pytest.mark.parametrize("seed", [1, 6])
+def test_a_wandering_rate_widens_the_uncertainty_until_it_covers_the_truth(seed):
+    found = fractions_of(wandering(respirogram(100, 200), seed, 0.0, 0.3))
+    assert abs(found["xc_b_mg_l"] - 200) < 2.5 * found["xc_b_sd"]
+    assert "split_unclear" in found["flags"]
 
 
 def test_a_dose_that_was_noted_a_minute_late_is_not_trusted():

@@ -4,10 +4,12 @@
     XC_B = oxygen of the tail / (1 − Y_H)
     N nitrified = (oxygen without ATU − oxygen with ATU) / (4.57 − Y_A)
 
-These follow Spanjers and Vanrolleghem (2016), section 3.4.5. `split` tells peak from tail.
+These follow Spanjers and Vanrolleghem (2016), section 3.4.5. `split` tells peak from tail, and
+`yields` allows for sludge that stores the ready COD.
 """
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +21,7 @@ from respd.assays.aerobic.fractionation.hydrolysis_tail import OxygenSplit, spli
 from respd.assays.aerobic.fractionation.model_fit import LONG_PEAK_S
 from respd.assays.aerobic.fractionation.settings import FractionsSettings
 from respd.assays.aerobic.fractionation.split import best_split
+from respd.assays.aerobic.fractionation.yields import Yields
 from respd.assays.aerobic.response import (
     Response,
     Values,
@@ -32,7 +35,7 @@ from respd.assays.aerobic.response import (
 )
 from respd.base.fields import Field, Fields
 from respd.base.records import Emitted, PendingRecord
-from respd.numerics.uncertain import Uncertain, measured
+from respd.numerics.uncertain import Uncertain
 from respd.physics.stoichiometry import OXYGEN_PER_NITROGEN
 
 UNITS = Fields(
@@ -79,7 +82,15 @@ UNITS = Fields(
         "Length of the peak",
         "The time from the dose until the readily biodegradable COD was used up.",
     ),
-    Y_H,
+    replace(Y_H, label="Yield"),
+    Field(
+        "peak_yield",
+        "1",
+        "Yield of the peak",
+        "The share of a calibration dose's COD that had not been respired when its peak ended. It "
+        "is above `y_h` in sludge that stores ready COD.",
+        sd="peak_yield_sd",
+    ),
     flags=FLAGS,
 )
 # Our limits for flags, as shares of the total: what is extrapolated, and a fraction's error.
@@ -103,7 +114,8 @@ class _Uptake(NamedTuple):
 class Fractions(AerobicAssay[FractionsSettings]):
     """Gives the COD fractions of each dose of sample.
 
-    A sample without ATU and the next one with it are taken to be the same wastewater.
+    A sample without ATU and the next one with it are taken to be the same wastewater. The nearest
+    calibration dose, if there is one, gives the yields.
     """
 
     settings_type = FractionsSettings
@@ -116,18 +128,43 @@ class Fractions(AerobicAssay[FractionsSettings]):
 
     def evaluate(self, experiment: Experiment) -> list[Emitted]:
         """Return a result for each sample, pairing the last before the ATU with the first after."""
-        doses = responses(experiment, "sample", None)
+        # Doses that are cut out together share the error of kLa, which then cancels in a ratio.
+        every_dose = responses(experiment, "sample", None, "calibration")
+        doses = [dose for dose in every_dose if dose.addition.label != "calibration"]
+        standards = [dose for dose in every_dose if dose.addition.label == "calibration"]
         if not doses:
             return [empty_result("fractions", experiment, UNITS, "no_addition")]
         additions = experiment.additions
         inhibited = [d for d in doses if is_inhibited(additions, d.addition.time_s, self.settings)]
         plain = doses[: len(doses) - len(inhibited)]
         partner = plain.pop() if plain and inhibited else None
+        calibrations = {dose.addition.time_s: self._calibration(dose) for dose in standards}
+
+        def evaluated(dose: Response, partner: Response | None, *flags: str) -> PendingRecord:
+            if not calibrations:
+                return self._result(dose, partner, Yields.assumed(self.settings), [*flags])
+            nearest_s = min(calibrations, key=lambda at_s: abs(at_s - dose.addition.time_s))
+            yields, doubts = calibrations[nearest_s]
+            return self._result(dose, partner, yields, [*flags, *doubts])
+
         return [
-            *(self._result(dose, None, ["nitrification_possible"]) for dose in plain),
-            *(self._result(dose, partner, []) for dose in inhibited[:1]),
-            *(self._result(dose, None, []) for dose in inhibited[1:]),
+            *(evaluated(dose, None, "nitrification_possible") for dose in plain),
+            *(evaluated(dose, partner) for dose in inhibited[:1]),
+            *(evaluated(dose, None) for dose in inhibited[1:]),
         ]
+
+    def _calibration(self, dose: Response) -> tuple[Yields, list[str]]:
+        """Return the yields that a calibration dose shows, or else the assumed ones, and flags."""
+        split, dilution, flags = self._uptake(dose, needs_split=True)
+        cod_mg_l, yields = dose.addition.contents.cod_mg_l, None
+        if split and split.peak_mg_l and cod_mg_l and FLAGS.quality(flags) != "bad":
+            peak, total = split.peak_mg_l * dilution, split.total_mg_l * dilution
+            yields = Yields.calibrated(peak, total, cod_mg_l, self.settings.y_h_sd)
+        if yields is None:
+            return Yields.assumed(self.settings), ["calibration_doubtful"]
+        # Acetate's tail is too small to be known well, and storage is what this dose is to measure.
+        doubts = set(flags) - {"split_unclear", "storage_suspected"}
+        return yields, flags_where(calibration_doubtful=doubts)
 
     def _uptake(self, dose: Response, needs_split: bool) -> _Uptake:
         """Return the oxygen that a dose took. The areas suffice if only the total is needed."""
@@ -140,8 +177,8 @@ class Fractions(AerobicAssay[FractionsSettings]):
             return _Uptake(None, 1.0, ["no_rates", *flags])
         if needs_split and split.total_mg_l.value > split.total_mg_l.sd:
             negligible_mg_l = _NEGLIGIBLE_COD_MG_L * (1 - self.settings.y_h) * share
-            split, is_clear = best_split(dose, base, split, negligible_mg_l)
-            flags += flags_where(split_unclear=split.peak_mg_l and not is_clear)
+            split, split_flags = best_split(dose, base, split, negligible_mg_l)
+            flags += split_flags
         gaps, total = rates.gaps(start_s), split.total_mg_l
         peak = rates.between(start_s, start_s + (split.peak_s or 0.0))
         flags += flags_where(
@@ -157,19 +194,22 @@ class Fractions(AerobicAssay[FractionsSettings]):
         )
 
     def _result(
-        self, dose: Response, partner: Response | None, more_flags: list[str]
+        self, dose: Response, partner: Response | None, yields: Yields, more_flags: list[str]
     ) -> PendingRecord:
         split, dilution, flags = self._uptake(dose, needs_split=True)
-        values: Values = {"y_h": self.settings.y_h}
+        if yields.peak:
+            flags = [flag for flag in flags if flag != "storage_suspected"]
+        values: Values = {"y_h": yields.overall.value, "peak_yield": yields.peak}
         if split:
-            y_h = measured(self.settings.y_h, self.settings.y_h_sd)
             oxygen = split.total_mg_l * dilution
-            values["biodegradable_cod_mg_l"] = oxygen / (1 - y_h)
+            values["biodegradable_cod_mg_l"] = oxygen / (1 - yields.overall)
             if split.peak_mg_l:
                 ready = split.peak_mg_l * dilution
+                s_b, xc_b = yields.fractions(ready, oxygen, self.settings.storage_sd_pct)
                 values |= {
-                    "s_b_mg_l": ready / (1 - y_h),
-                    "xc_b_mg_l": (oxygen - ready) / (1 - y_h),
+                    "s_b_mg_l": s_b,
+                    "xc_b_mg_l": xc_b,
+                    "biodegradable_cod_mg_l": s_b + xc_b,
                     "s_b_oxygen_mg_l": ready,
                     "xc_b_oxygen_mg_l": oxygen - ready,
                     "s_b_used_s": split.peak_s,
@@ -177,13 +217,13 @@ class Fractions(AerobicAssay[FractionsSettings]):
                 flags += flags_where(
                     imprecise=max(ready.sd, (oxygen - ready).sd) > _IMPRECISE * abs(oxygen.value)
                     or ready.sd > _IMPRECISE_PEAK * ready.value,
-                    negative_result=(ready - oxygen).exceeds(),
+                    negative_result=(0 - xc_b).exceeds() or (ready - oxygen).exceeds(),
                     long_peak=(split.peak_s or 0) > LONG_PEAK_S and ready.value > oxygen.value / 2,
                 )
             else:
                 flags.append("no_drop")
             if partner:
-                values |= self._nitrogen(partner, oxygen, y_h, flags)
+                values |= self._nitrogen(partner, oxygen, yields.overall, flags)
         return result("fractions", dose.addition.time_s, UNITS, values, flags + more_flags)
 
     def _nitrogen(

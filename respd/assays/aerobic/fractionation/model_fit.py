@@ -2,11 +2,12 @@
 
 The method is respd's own. Two fits from different starts, and a third with a second slow substrate,
 are averaged by their evidence (Laplace's approximation). So a curve that can be read in two ways
-gets a wide uncertainty.
+gets a wide uncertainty. Each is a generalised least-squares fit, with the noise of `rate_noise`.
 """
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -16,10 +17,11 @@ from respd.assays.aerobic.fractionation.model_problem import (
     READY,
     SECOND_SLOW,
     SLOW,
-    Bins,
     Problem,
 )
+from respd.assays.aerobic.fractionation.rate_bins import Bins
 from respd.assays.aerobic.fractionation.sludge_model import UnsolvableError
+from respd.assays.aerobic.fractionation.storage import shows_storage
 from respd.assays.aerobic.rate_series import RateSeries
 from respd.numerics.least_squares import Minimum, unit_covariance
 from respd.numerics.shapes import mixture
@@ -36,7 +38,6 @@ _PEAK_OVER = 0.02
 _LEAST_TAIL = 0.1
 # Hydrolysis can be over, unseen, beneath a peak this long.
 LONG_PEAK_S = HOUR_S
-_MOST_CORRELATION = 0.9
 
 
 class ModelSplit(NamedTuple):
@@ -49,6 +50,7 @@ class ModelSplit(NamedTuple):
     peak_s: float
     # The root mean square of what the model misses beyond the noise, as a share of the response's.
     misfit: float
+    shows_storage: bool
 
 
 def fit_sludge_model(
@@ -66,22 +68,27 @@ def fit_sludge_model(
     # The second start is far from the guess, in case the curve has another reading.
     shares = min(max(ready_share, 0.05), 0.95), 0.1 if ready_share > 0.3 else 0.5
     try:
-        rough = [problem.solve(problem.start(share)) for share in shares]
-        problem = problem.with_noise_of(min(rough, key=lambda fit: fit.rss))
-        fits = [(problem, problem.solve(fit.parameters)) for fit in rough]
-
-        start = _best(fits)[1].parameters.copy()
+        rough = [(problem, problem.solve(problem.start(share))) for share in shares]
+        start = _best(rough)[1].parameters.copy()
         richer = problem.with_second_slow(_SECOND_SLOW_SHARE * (start[READY] + start[SLOW]))
         start[SECOND_SLOW] = _SECOND_SLOW_SHARE * start[SLOW]
         start[SLOW] -= start[SECOND_SLOW]
-        fits.append((richer, richer.solve(start)))
+        richest = richer.solve(start)
+
+        # The richest fit tells the noise, so that a second slow substrate is not taken for wander.
+        noise, fits = richer.noise_of(richest), []
+        for first_problem, first_fit in [*rough, (richer, richest)]:
+            problem = replace(first_problem, noise=noise)
+            fits.append((problem, problem.solve(first_fit.parameters)))
 
         ready, slow = _averaged(fits, has_no_tail=ready_share > 1 - _LEAST_TAIL)
         problem, best = _best(fits)
         peak_s, _, to_come = _landmarks(problem, best)
     except UnsolvableError:
         return None
-    return ModelSplit(ready, slow, to_come, peak_s, _misfit(problem, best))
+    return ModelSplit(
+        ready, slow, to_come, peak_s, _misfit(problem, best), shows_storage(problem, best)
+    )
 
 
 def _best(fits: Sequence[tuple[Problem, Minimum]]) -> tuple[Problem, Minimum]:
@@ -94,10 +101,6 @@ def _averaged(fits: Sequence[tuple[Problem, Minimum]], has_no_tail: bool) -> lis
     If the rates show no tail, a slow substrate that is gone within a short peak counts as ready.
     Otherwise even acetate could be read as a slow substrate with a very fast hydrolysis.
     """
-    scaled = _best(fits)[1].residuals[:-COUNT]
-    # Misses that last for several bins count as fewer independent ones.
-    correlation = np.clip(scaled[1:] @ scaled[:-1] / (scaled @ scaled), 0, _MOST_CORRELATION)
-    inflation = (1 + correlation) / (1 - correlation)
     values, covariances, log_evidence = [], [], []
     for problem, fit in fits:
         # The parameters' weights in the ready fraction, and in the slow one.
@@ -107,8 +110,8 @@ def _averaged(fits: Sequence[tuple[Problem, Minimum]], has_no_tail: bool) -> lis
         covariance = unit_covariance(fit.jacobian)
         narrowing = np.linalg.slogdet(covariance)[1] / 2 - np.log(problem.prior_sd).sum()
         values.append(fractions @ fit.parameters)
-        covariances.append(inflation * fractions @ covariance @ fractions.T)
-        log_evidence.append(narrowing - fit.rss / 2 / inflation)
+        covariances.append(fractions @ covariance @ fractions.T)
+        log_evidence.append(narrowing - fit.rss / 2)
     weights = np.exp(np.array(log_evidence) - max(log_evidence))
     return mixture(weights / weights.sum(), np.array(values), np.array(covariances))
 

@@ -6,16 +6,16 @@ Every constant of the sludge is a parameter, under a prior that spans the usual 
 import math
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 
+from respd.assays.aerobic.fractionation.rate_bins import Bins
+from respd.assays.aerobic.fractionation.rate_noise import likely_covariance
 from respd.assays.aerobic.fractionation.sludge_model import (
     Course,
     Sludges,
     simulate,
 )
-from respd.assays.aerobic.rate_series import RateSeries
 from respd.base.samples import Floats
 from respd.numerics.least_squares import Minimum, minimize_squares
 from respd.numerics.uncertain import Uncertain
@@ -29,47 +29,12 @@ _RECYCLED, _LEVEL, _DRIFT, _AVERAGED = range(10, 14)
 COUNT = 14
 
 # The constants below are our own, and are exercised by the benchmarks `fractions` and `asm1`.
-# The first bin of rates is this long, and each later one is longer by this share.
-_FIRST_BIN_S, _BIN_SHARE = 20.0, 0.02
 # The endogenous rate that is assumed under exogenous rates, and the least under total ones.
 _USUAL_ENDOGENOUS_MG_L_H, _LEAST_ENDOGENOUS_MG_L_H = 10.0, 1.0
 # As shares of the endogenous rate: how far the dose may shift it, and how far it may drift in an
 # hour. Exogenous rates drift more, since the decay of their baseline may have been taken off.
 _LEVEL_RSD, _DRIFT_RSD, _EXOGENOUS_DRIFT_RSD = 0.01, 0.03 / 24, 0.01
-# The noise that is tried: multiples of the rates' stated noise, and shares of the rate.
-_STATED_NOISES = np.geomspace(0.7, 5, 12)
-_RELATIVE_NOISES = np.geomspace(0.003, 0.1, 12)
 _DERIVATIVE_STEP, _MOST_EVALUATIONS = 1e-4, 40
-
-
-class Bins(NamedTuple):
-    """Means of the rates, in bins that widen with the time since the dose."""
-
-    hours: Floats
-    rate: Floats
-    sd: Floats
-    sizes: Floats
-    # The variance of the times in each bin, and that which a mean over one step adds, in h².
-    spread: Floats
-    step_spread: float
-
-    @classmethod
-    def of(cls, rates: RateSeries, start_s: float) -> "Bins":
-        """Average the rates after a dose at `start_s`."""
-        elapsed_s = rates.time_s - start_s
-        place = np.log1p(elapsed_s * _BIN_SHARE / _FIRST_BIN_S) // _BIN_SHARE
-        _, bins, count = np.unique(place, return_inverse=True, return_counts=True)
-        hours, rate, sd = (
-            np.bincount(bins, values) / count
-            for values in (elapsed_s / HOUR_S, rates.rate, rates.sd)
-        )
-        spread = np.bincount(bins, (elapsed_s / HOUR_S - hours[bins]) ** 2) / count
-        return cls(hours, rate, sd, count.astype(float), spread, (rates.step_s / HOUR_S) ** 2 / 12)
-
-    @property
-    def widths_h(self) -> Floats:
-        """The time from the bin before, or from the dose, to each bin."""
-        return np.diff(self.hours, prepend=0)
 
 
 @dataclass(frozen=True)
@@ -77,6 +42,7 @@ class Problem:
     """The binned rates with their noise, and what is known of the parameters beforehand."""
 
     bins: Bins
+    # The Cholesky factor of the covariance of the bins' noise.
     noise: Floats
     endogenous_mg_l_h: float
     kept_share: float
@@ -109,9 +75,9 @@ class Problem:
             _AVERAGED: (0.5, 0.5),
         }
         prior, prior_sd = np.array([priors[place] for place in range(COUNT)]).T
-        # This first guess serves until `with_noise_of` has a fit to judge by.
+        # This first guess serves until `noise_of` has a fit to judge by.
         noise = np.hypot(bins.sd / np.sqrt(bins.sizes), 0.01 * bins.rate)
-        return cls(bins, noise, rest, kept_share, prior, prior_sd)
+        return cls(bins, np.diag(noise), rest, kept_share, prior, prior_sd)
 
     @property
     def response(self) -> Floats:
@@ -124,18 +90,18 @@ class Problem:
         prior_sd[SECOND_SLOW] = sd_mg_l
         return replace(self, prior_sd=prior_sd)
 
-    def with_noise_of(self, fit: Minimum) -> "Problem":
-        """Return the problem with the likeliest noise, a constant and a share of the rate."""
-        bins, squares = self.bins, self.misses(fit) ** 2
-        constant = _STATED_NOISES[:, None, None] * bins.sd
-        relative = _RELATIVE_NOISES[:, None] * bins.rate
-        variances = ((constant**2 + relative**2) / bins.sizes).reshape(-1, len(squares))
-        deviance = (squares / variances + np.log(variances)).sum(axis=1)
-        return replace(self, noise=np.sqrt(variances[deviance.argmin()]))
+    def noise_of(self, fit: Minimum) -> Floats:
+        """Return the `noise` that best explains what this fit has missed."""
+        misses, slopes = self.misses(fit), self.noise @ fit.jacobian[:-COUNT]
+        at_prior = misses + slopes @ (self.prior - fit.parameters)
+        covariance = likely_covariance(
+            self.bins, self.endogenous_mg_l_h, misses, at_prior, slopes * self.prior_sd
+        )
+        return np.asarray(np.linalg.cholesky(covariance))
 
     def misses(self, fit: Minimum) -> Floats:
         """Return the fitted rates less the measured ones."""
-        return np.asarray(fit.residuals[:-COUNT] * self.noise)
+        return np.asarray(self.noise @ fit.residuals[:-COUNT])
 
     def course(self, parameters: Floats, hours: Floats) -> Course:
         """Simulate a sludge for each column of `parameters`."""
@@ -191,14 +157,16 @@ class Problem:
         scales = self.prior_sd.copy()
         scales[:_UPTAKE] = np.minimum(scales[:_UPTAKE], 0.3 * start[:_UPTAKE].sum())
         nudges = np.c_[np.zeros(COUNT), _DERIVATIVE_STEP * np.eye(COUNT)]
+        # This makes the noise independent and of size 1, as generalised least squares needs it.
+        whitening = np.linalg.inv(self.noise)
 
         # One integration gives the residuals and their slopes, which are asked for in turn.
         @lru_cache(maxsize=1)
         def evaluate(*point: float) -> tuple[Floats, Floats]:
             parameters = np.array(point)
-            rates = self.rates(parameters[:, None] + nudges) / self.noise[:, None]
+            rates = whitening @ self.rates(parameters[:, None] + nudges)
             slopes = (rates[:, 1:] - rates[:, :1]) / _DERIVATIVE_STEP
-            misses = rates[:, 0] - self.bins.rate / self.noise
+            misses = rates[:, 0] - whitening @ self.bins.rate
             away = (parameters - self.prior) / self.prior_sd
             return np.r_[misses, away], np.r_[slopes, np.diag(1 / self.prior_sd)]
 

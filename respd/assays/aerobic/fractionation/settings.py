@@ -16,6 +16,14 @@ class FractionsSettings(Endogenous, Inhibition, NitrifierYield, HeterotrophYield
     """The settings of the assay `fractions`."""
 
     i_n_biomass: float = Field(0.086, ge=0, le=0.2, description="N in new biomass, per COD.")
+    # Two measured sludges took 15 and 33 % less oxygen for acetate than the usual yield implies.
+    storage_sd_pct: float = Field(
+        20.0,
+        ge=0,
+        le=100,
+        description="Standard uncertainty of the ready COD for what the sludge may store without "
+        "respiring it. A `calibration` dose measures that, and then this is not used.",
+    )
 
 
 class GrowthSettings(Inhibition, DecayConstants, HeterotrophYield):
