@@ -84,7 +84,7 @@ def fit_sludge_model(
         ready, slow = _averaged(fits, has_no_tail=ready_share > 1 - _LEAST_TAIL)
         problem, best = _best(fits)
         peak_s, _, to_come = _landmarks(problem, best)
-    except UnsolvableError:
+    except (UnsolvableError, np.linalg.LinAlgError):
         return None
     return ModelSplit(
         ready, slow, to_come, peak_s, _misfit(problem, best), shows_storage(problem, best)
