@@ -81,6 +81,7 @@ def _evaluate(name: str, request: Request) -> Analysis:
         assay.units,
         assay.settings.model_dump() | rig.model_dump(),
         [partial(_figures, assay, experiment, records, rate_fields)],
+        remarks=assay.remarks(records),
         declarations=[kind.settings_type, rig_type],
         principle=None if is_rates else principle,
         tables=dose_tables(experiment.additions),

@@ -86,6 +86,10 @@ class AerobicAssay(ABC, Generic[SettingsT]):
     def evaluate(self, experiment: Experiment) -> list[Emitted]:
         """Return the results and any alarms. Poor data gives a `bad` result, and never an error."""
 
+    def remarks(self, results: Sequence[Record]) -> list[str]:
+        """Return what a person should be told about these results, beyond their flags."""
+        return []
+
 
 def aerobic_assay_names() -> list[str]:
     """Return the names of the aerobic assays, as programs spell them."""

@@ -4,6 +4,8 @@ import pytest
 
 from benchmarks.scores.asm3 import Sludge, fractions, respirogram
 from respd import api
+from respd.assays.aerobic.fractionation.fractions import Fractions
+from respd.assays.aerobic.fractionation.settings import FractionsSettings
 
 SEWAGE = 120, 300
 MARKED = Sludge(k_h=6, k_x=0.2, k_sto=6, k_s=2, half_store=0.1, mu_h=3, y_sto=0.82, y_h=0.8)
@@ -24,6 +26,7 @@ def test_marked_storage_is_flagged_without_a_calibration():
 
 def test_the_uncertainty_covers_storage_that_is_too_mild_to_be_seen():
     found = fractions(respirogram(MILD, 2400, SEWAGE))
+    assert "calibration dose" in Fractions(FractionsSettings()).remarks([found])[0]
     assert 0.15 * 120 < 120 - found["s_b_mg_l"] < 2 * found["s_b_sd"]
     assert found["quality"] == "good"
 

@@ -34,7 +34,7 @@ from respd.assays.aerobic.response import (
     share_of_vessel,
 )
 from respd.base.fields import Field, Fields
-from respd.base.records import Emitted, PendingRecord
+from respd.base.records import Emitted, PendingRecord, Record
 from respd.numerics.uncertain import Uncertain
 from respd.physics.stoichiometry import OXYGEN_PER_NITROGEN
 
@@ -152,6 +152,15 @@ class Fractions(AerobicAssay[FractionsSettings]):
             *(evaluated(dose, partner) for dose in inhibited[:1]),
             *(evaluated(dose, None) for dose in inhibited[1:]),
         ]
+
+    def remarks(self, results: Sequence[Record]) -> list[str]:
+        storage_pct = self.settings.storage_sd_pct
+        if storage_pct and any(r["s_b_mg_l"] and r["peak_yield"] is None for r in results):
+            return [
+                f"the uncertainty includes {storage_pct:g} % for readily biodegradable COD that "
+                "the sludge may have stored; a calibration dose of acetate would measure that"
+            ]
+        return []
 
     def _calibration(self, dose: Response) -> tuple[Yields, list[str]]:
         """Return the yields that a calibration dose shows, or else the assumed ones, and flags."""
