@@ -136,6 +136,14 @@ class Constants(NamedTuple):
         }
 
 
+class _KlaDoubt(NamedTuple):
+    """A relative uncertainty that the kLa measured at `measured_s` has had since `from_s`."""
+
+    measured_s: float
+    from_s: float
+    share_sd: float
+
+
 class _NoRateError(Exception):
     """There is no rate for this time. The argument is the flag that says why."""
 
@@ -150,6 +158,22 @@ class Balance:
         # The doses that the history still holds, oldest first.
         self.doses: list[Dose] = []
         self.glitches = Glitches(self.history)
+        self._doubt: _KlaDoubt | None = None
+
+    def note_doubt(self, aeration: Aeration, from_s: float, share_sd: float) -> None:
+        """Note that kLa may have fallen. That holds until it is measured again.
+
+        A later drift of the baseline may hide the step that showed the fall.
+        """
+        share_sd = max(share_sd, self.lasting_doubt_sd(aeration, from_s))
+        self._doubt = _KlaDoubt(aeration.measured_s, from_s, share_sd)
+
+    def lasting_doubt_sd(self, aeration: Aeration, time_s: float) -> float:
+        """Return the relative uncertainty that an earlier dose has cast on this kLa, or 0."""
+        doubt = self._doubt
+        if doubt and doubt.measured_s == aeration.measured_s and time_s >= doubt.from_s:
+            return doubt.share_sd
+        return 0.0
 
     def dose_of(self, episode: Episode) -> Dose | None:
         """Return the dose of an episode, if it is one."""
@@ -183,6 +207,7 @@ class Balance:
             self.settings.dose_kla_sd_pct / 100 if is_dosed else 0.0,
             _SET_KLA_SD if aeration.kla_source == "setting" else 0.0,
         )
+        kla_share_sd = max(kla_share_sd, self.lasting_doubt_sd(aeration, time_s))
         return Constants(aeration, baseline, drift, kla_share_sd)
 
     def plausible_baseline(self, baseline: Level) -> Level:
@@ -345,7 +370,9 @@ class Balance:
         }
         # An interruption that checks a moved baseline has its own rates issued on the old kLa.
         is_rechecked = episode.state == "interruption" and constants.drift.moved_share > KLA_MOVE
-        if time_s >= min(episode.stalled_s, episode.doubted_s) or (is_rechecked and is_aerated):
+        is_stuck = time_s >= min(episode.stalled_s, episode.doubted_s)
+        is_doubted = episode.state == "exogenous" and self.lasting_doubt_sd(aeration, time_s)
+        if is_stuck or is_doubted or (is_rechecked and is_aerated):
             conditions["kla_suspect"] = True
         verdict = FLAGS.verdict(conditions)
         # The smoothed temperature trails the true one.

@@ -15,6 +15,7 @@ from respd.principles.lfs import bod_st
 from respd.principles.lfs.balance import Balance, Dose
 from respd.principles.lfs.calibration import Calibration
 from respd.principles.lfs.conditions import Moment
+from respd.principles.lfs.dose_ends import find_ends
 from respd.principles.lfs.episode import Episode
 from respd.principles.lfs.episodes import Episodes
 from respd.principles.lfs.fields import FLAGS, FROM_READINGS
@@ -290,7 +291,7 @@ class LfsEstimator(Estimator):
                 self._tails.append((tail, history.moment(episode.end_s)))
                 if self._calibration.has_kla or not self._interruption_may_come:
                     reports = self._learn_tails()
-        bod_st.find_ends(self._balance, dose, asymptote)
+        find_ends(self._balance, dose, asymptote)
         dose.has_moved = bool(episode.after and self._episodes.kla_watch.has_moved(episode.after))
         if self._doubts_kla(dose):
             dose.doubted = self._calibration.at(history.moment(episode.start_s))

@@ -136,14 +136,14 @@ FLAGS = Flags(
     Flag(
         "incomplete",
         "bad",
-        "The dose was cut short, so its BODst is only a lower bound. Wait for the endogenous "
+        "The dose was cut short, so much of its BODst was not seen. Wait for the endogenous "
         "state before the next dose.",
     ),
     Flag(
         "overlapped",
         "uncertain",
-        "The dose before was not over, and its remainder is counted in. Leave more time between "
-        "doses.",
+        "The dose before was not over, so its remainder may be counted in. Leave more time "
+        "between doses.",
     ),
     Flag(
         "second_rise",

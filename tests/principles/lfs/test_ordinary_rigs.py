@@ -253,8 +253,9 @@ def test_a_dose_that_ends_low_without_a_new_kla_is_not_good():
 def test_the_doubt_about_kla_holds_for_later_doses_though_a_drift_hides_it():
     rig = replace(RIG, dosed_kla_factor=0.84, dose_times_s=(1600, 4500), duration_s=7500)
     do_mg_l = record(rig, 1).do_mg_l + np.interp(np.arange(7500), [4000, 7500], [0.0, 0.06])
-    results = Run(samples(rig, rows=slice(None, None, 2), do_mg_l=do_mg_l)).results
-    assert ["kla_suspect" in result["flags"] for result in results] == [True, True]
+    run = Run(samples(rig, rows=slice(None, None, 2), do_mg_l=do_mg_l))
+    assert ["kla_suspect" in result["flags"] for result in run.results] == [True, True]
+    assert all("kla_suspect" in r["flags"] for r in run.rates if 4600 < r["time_s"] < 5000)
 
 
 def test_do_that_creeps_back_as_after_sewage_casts_no_doubt_on_kla():
