@@ -32,7 +32,7 @@ class LffSettings(OpenVesselSettings, FlowSettings):
         20.0, gt=0, le=600, description="A first guess at the probe's time constant."
     )
     window_s: float = Field(
-        300.0, ge=30, le=1800, description="Each rate is a mean over this long; five overlap."
+        300.0, ge=30, le=1800, description="The time over which each rate is a mean."
     )
     air_on_s: float = Field(900.0, gt=0, description="Time with the `air` output on.")
     air_off_s: float = Field(180.0, gt=0, description="Time with the `air` output off.")

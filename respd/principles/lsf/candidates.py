@@ -71,6 +71,8 @@ class Verdict(NamedTuple):
     step_factor: float
     # The relative uncertainty of the step that the best candidate's own fit does not show.
     step_doubt: float
+    # What was known of the best candidate before this window.
+    prior: Drift
 
 
 def first_guess(window: Window, tau_s: float, second_lag_s: float, damping_s: float) -> Drift:
@@ -145,7 +147,7 @@ def weigh(window: Window, candidates: Sequence[Candidate]) -> Verdict:
         for place in kept
     ]
     doubt = math.sqrt(max(variance, 0.0)) / scale
-    return Verdict(_with_spare(updated), fits[best], float(factor), float(doubt))
+    return Verdict(_with_spare(updated), fits[best], float(factor), doubt, candidates[best].drift)
 
 
 def _with_spare(candidates: list[Candidate]) -> list[Candidate]:

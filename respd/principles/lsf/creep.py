@@ -18,8 +18,9 @@ from respd.principles.common.rig import Measured
 _CREEP_S = 120.0
 # The readings of the first half periods still hold what the probe saw before the test.
 _SKIPPED_HALVES, _FEWEST_HALVES = 2, 4
-# The main lag must have died away well within the creep, or the two cannot be told apart.
-_SLOWEST_LAG_S = _CREEP_S / 3
+# The known response must have died away well within the creep, and within a half period, or the
+# two cannot be told apart.
+_SLOWEST_LAG_S, _LONGEST_DELAY_HALVES = _CREEP_S / 3, 1 / 3
 _DRIFT_DEGREE = 3
 
 
@@ -28,6 +29,8 @@ def creeping_share(rows: Floats, response: Response) -> Measured | None:
     time_s, reverse, do_mg_l = rows[:, 0] - rows[0, 0], rows[:-1, 1], rows[:, 2]
     starts_s = time_s[np.flatnonzero(np.diff(reverse)) + 1]
     if len(starts_s) < _SKIPPED_HALVES + _FEWEST_HALVES or response.lag_s > _SLOWEST_LAG_S:
+        return None
+    if response.mean_delay_s > _LONGEST_DELAY_HALVES * np.diff(starts_s).mean():
         return None
     used = time_s >= starts_s[_SKIPPED_HALVES - 1]
     if used.sum() < 4 * LEAST_RESIDUALS:
@@ -48,6 +51,7 @@ def creeping_share(rows: Floats, response: Response) -> Measured | None:
         shown(lag_s=1.1 * response.lag_s) - quick,
         shown(second_lag_s=response.second_lag_s + 1) - quick,
         shown(dead_time_s=response.dead_time_s + 1) - quick,
+        shown(damping_s=1.1 * response.damping_s) - quick,
         *(place**power for power in range(_DRIFT_DEGREE + 1)),
     ]
     design = np.column_stack(columns)

@@ -159,7 +159,10 @@ class Regression:
             widened = rows / slow_noise, whitened / slow_noise
             weights, belief, _ = self._average(*widened, rough.parameters)
 
-        residual = noise * float(errors.std() / whitened.std()) if whitened.any() else noise
+        # The noise allows for what the fit has absorbed, and so should the residual. But a noise
+        # that is held at its floor, as behind a damping transmitter, does not show how much it is.
+        allowance = noise / float(whitened.std()) if noise > readings.floor_mg_l else 1.0
+        residual = max(allowance * float(errors.std()), readings.floor_mg_l)
         fastest = (self._priors == len(_PROBABILITIES) - 1).any(axis=1)
         cost += len(errors) * math.log(noise) + float(whitened @ whitened) / (2 * noise**2)
         return CurveFit(

@@ -85,8 +85,8 @@ class Drift(NamedTuple):
         added = np.minimum(wander, _variances(_FIRST_SDS, means))[:, None] * _IDENTITY
         return Drift(weights, means, forward @ covs @ forward.T + added)
 
-    def updated(self, found: Gaussian) -> "Drift":
-        """Return the state updated by a window's fit.
+    def updated(self, found: Gaussian, share: float = 1.0) -> "Drift":
+        """Return the state updated by a window's fit, or by a share of its evidence.
 
         The evidence is whatever took that fit from the prior `overall` to `found`.
         """
@@ -97,6 +97,7 @@ class Drift(NamedTuple):
         gains, axes = np.linalg.eigh(np.linalg.inv(found.cov) - prior_precision)
         information = (axes * np.maximum(gains, 0)) @ axes.T
         pull = (prior_precision + information) @ (found.mean - prior.mean)
+        information, pull = share * information, share * pull
         away = self.means - prior.mean
         pulls = pull - away @ information
         covs = np.linalg.inv(np.linalg.inv(self.covs) + information)

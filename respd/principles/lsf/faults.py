@@ -35,9 +35,6 @@ _CHANCE_SDS = 4.0
 # this share.
 _SAFE_GAIN = 1.5
 _EXTRAPOLATION_SHARE = 0.02
-# Responses that fit the same sparse readings differ in their steps by about this share of the move
-# between the last two readings of a half period. It is tuned on simulated loggers.
-_DOUBT_PER_LAST_MOVE = 0.5
 
 
 def diagnose(
@@ -112,21 +109,6 @@ def extrapolation_share(window: Window, fit: CurveFit) -> float:
     response = as_response(response_of(fit).mean)
     shown = float(np.ptp(response.readings(window.grid_s, window.inputs[INLET], window.time_s)))
     return _EXTRAPOLATION_SHARE * math.pow(max(1 / max(shown, 0.05) - _SAFE_GAIN, 0.0), 1.5)
-
-
-def unseen_shape_mg_l(window: Window) -> float:
-    """Return how far the step may be off because the readings are too sparse to show a shape.
-
-    Many responses then fit equally well, above all if the valves moved at some time between two
-    rows. They agree on the step only as far as the reading has stopped moving by the last row.
-    """
-    if not window.is_sparse:
-        return 0.0
-    half = window.starts_s.searchsorted(window.time_s, "right")
-    last = np.flatnonzero(np.diff(half, append=np.inf) > 0)
-    last = last[(last > 0) & (half[last] == half[last - 1])]
-    moves = (window.do_mg_l[last] - window.do_mg_l[last - 1]) * (-1.0) ** half[last]
-    return _DOUBT_PER_LAST_MOVE * abs(float(moves.mean())) if len(moves) else 0.0
 
 
 def _gap(fit: CurveFit, power: int) -> tuple[float, float]:

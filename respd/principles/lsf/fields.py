@@ -77,6 +77,12 @@ FLAGS = Flags(
         "reading of each half period. Read the probe more often, or raise half_period_s.",
     ),
     Flag(
+        "damping_in_doubt",
+        "uncertain",
+        "The transmitter may average its readings over more than two half periods, and the rate "
+        "is then far too low. Turn its damping off, give it as max_damping_s, or run rig_check.",
+    ),
+    Flag(
         "imprecise",
         "uncertain",
         "The readings give the rate to no better than 10 %. Lower the flow to get a larger step, "

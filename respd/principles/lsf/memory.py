@@ -27,6 +27,7 @@ class ResponseMemory(StoredPart):
     is_searched: bool = False
     step_factor: float = 1.0
     step_doubt: float = 0.0
+    shows_full_step: bool | None = None
     checked: list[float] = Field(default_factory=list)
 
 

@@ -18,13 +18,7 @@ from respd.principles.common.estimator import Estimator
 from respd.principles.common.rig import RigStatus
 from respd.principles.common.sensor import Sensor
 from respd.principles.lsf.curves import CurveFit
-from respd.principles.lsf.faults import (
-    STEP_SDS,
-    diagnose,
-    extrapolation_share,
-    shape_error_mg_l,
-    unseen_shape_mg_l,
-)
+from respd.principles.lsf.faults import STEP_SDS, diagnose, extrapolation_share, shape_error_mg_l
 from respd.principles.lsf.last_readings import from_last_readings
 from respd.principles.lsf.memory import LastSoundStep, LsfMemory
 from respd.principles.lsf.noise import NoiseLearner
@@ -32,7 +26,9 @@ from respd.principles.lsf.rates import Rates, StepDoubts, Values
 from respd.principles.lsf.response import ResponseTracker, WindowFit, shows_tau
 from respd.principles.lsf.reversal import INLET, LOG_TAU, OUTLET, Window, as_response, response_of
 from respd.principles.lsf.settings import LsfSettings
-from respd.principles.lsf.start import begins_settled, improves
+from respd.principles.lsf.sparse import unseen_shape_mg_l
+from respd.principles.lsf.start import after_rest, begins_at_rest, measure_rest, with_rest
+from respd.principles.lsf.timer import ValveTimer
 
 _HALVES = 9
 _EARLIER_HALVES = 3
@@ -56,7 +52,8 @@ class OneProbeEstimator(Estimator):
         self._rates = Rates(settings)
         self._sensor = Sensor()
         self._noise = NoiseLearner(self._sensor)
-        self._response = ResponseTracker(settings.probe_tau_s)
+        self._response = ResponseTracker(settings.probe_tau_s, settings.max_damping_s)
+        self._timer = ValveTimer(settings.probe_tau_s)
         self._last_sound = LastSoundStep()
         self._halves: deque[list[Sample]] = deque(maxlen=_HALVES)
         self._starts_s: deque[float] = deque(maxlen=_HALVES + _EARLIER_HALVES)
@@ -67,6 +64,7 @@ class OneProbeEstimator(Estimator):
         reports = self._break_before(sample)
         reverse = sample.values.get("reverse")
         if self._current and reverse not in (None, self._current[0].values["reverse"]):
+            self._timer.note_reversal(self._current[-1].time_s, sample.time_s)
             self._halves.append(self._current)
             self._starts_s.append(self._current[0].time_s)
             self._current = []
@@ -84,6 +82,7 @@ class OneProbeEstimator(Estimator):
             reports = self._estimate(self._current[0].time_s)
         self._halves.clear()
         self._starts_s.clear()
+        self._timer = ValveTimer(self._settings.probe_tau_s)
         self._current = []
         self._sensor.interrupt()
         return reports
@@ -144,10 +143,10 @@ class OneProbeEstimator(Estimator):
             reports = self._from_fit(window, middle_s, central)
         return reports + self._sensor.advice(middle_s)
 
-    def _window(self, middle_s: float, settled: bool = False) -> Window:
+    def _window(self, middle_s: float, at_rest: bool = False) -> Window:
         """Return the new readings of the latest half periods.
 
-        With `settled`, the probe is taken to have been at rest when the run began.
+        With `at_rest`, the probe is taken to have been at rest when the run began.
         """
         samples = [sample for half in self._halves for sample in half]
         time_s = np.array([sample.time_s for sample in samples]) - middle_s
@@ -156,10 +155,10 @@ class OneProbeEstimator(Estimator):
         earlier_s, starts_s = np.split(all_starts_s, [-len(self._halves)])
         used = ~np.isnan(do_mg_l)
         used[used] = self._fresh(time_s[used], do_mg_l[used], starts_s)
-        # What the probe saw before a run is not known, and lingers in its first readings.
-        if not len(earlier_s) and not settled:
+        # What the probe saw until a run's first reversal is not known for sure, and lingers.
+        if len(earlier_s) < 2 and not at_rest:
             used &= time_s >= min(starts_s[1], starts_s[0] + self._settings.half_period_s)
-        unknown = np.arange(0 if settled else len(earlier_s) - _EARLIER_HALVES, 0)
+        unknown = np.arange(0 if at_rest else len(earlier_s) - _EARLIER_HALVES, 0)
         assumed_s = all_starts_s[0] + unknown * median(np.diff(starts_s))
         return Window(
             time_s=time_s[used],
@@ -213,10 +212,12 @@ class OneProbeEstimator(Estimator):
         step = abs(float(ends.mean[0] - ends.mean[1]))
         model_sd = math.hypot(shape_error_mg_l(window, fit), _UPSET_SHARE * step * bool(flags))
         response_share = math.hypot(result.step_doubt, extrapolation_share(window, fit))
-        response_sd = math.hypot(response_share * step, unseen_shape_mg_l(window))
+        response_sd = math.hypot(response_share * step, unseen_shape_mg_l(window, fit))
         doubts = StepDoubts(probe_response=response_sd, model=model_sd)
         if not flags and model_sd > _POOR_SHAPE_SHARE * step:
             flags.append("poor_fit")
+        if self._response.may_hide_step(window, fit):
+            flags.append("damping_in_doubt")
         if self._is_slow(probe["probe_tau_s"]):
             flags.append("probe_slow")
         fields = {**probe, "residual_mg_l": fit.residual_mg_l, **self._sensor.fields()}
@@ -225,18 +226,25 @@ class OneProbeEstimator(Estimator):
 
     def _fit(self, window: Window, middle_s: float) -> tuple[Window, WindowFit]:
         """Fit a window, and return it too, since the first of a run may gain noise or readings."""
+        is_first = len(self._starts_s) == len(self._halves)
+        if not is_first or not begins_at_rest(whole := self._window(middle_s, True), window):
+            return self._fit_with_noise(self._timer.corrected(window, middle_s), middle_s)
+        window, whole = (self._timer.corrected(one, middle_s) for one in (window, whole))
+        window, result = self._fit_with_noise(after_rest(window), middle_s)
+        rest = measure_rest(whole, result)
+        if rest.shows_full_step is not None:
+            self._response.shows_full_step = rest.shows_full_step
+        if rested := with_rest(replace(whole, noise=window.noise), rest):
+            return rested, self._response.fit_again(rested, middle_s)
+        return window, result
+
+    def _fit_with_noise(self, window: Window, middle_s: float) -> tuple[Window, WindowFit]:
+        """Fit a window. If the noise is not known yet, learn it and give it to the window."""
         result = self._response.fit(window, middle_s)
         if not self._sensor.model.noise_readings:
             self._noise.learn(result.fit, middle_s)
             if self._sensor.noise.wander_sd:
                 window = replace(window, noise=self._sensor.noise)
-                result = self._response.fit_again(window, middle_s)
-        is_first = len(self._starts_s) == len(self._halves)
-        if is_first and begins_settled(whole := self._window(middle_s, settled=True)):
-            with_first = self._response.fit_again(whole, middle_s)
-            if improves(with_first, result):
-                window, result = whole, with_first
-            else:
                 result = self._response.fit_again(window, middle_s)
         return window, result
 

@@ -18,6 +18,7 @@ from respd.principles.lsf.curves import CurveFit
 from respd.principles.lsf.drift import Drift
 from respd.principles.lsf.memory import ResponseMemory, StoredCandidate
 from respd.principles.lsf.reversal import (
+    DAMPING,
     LOG_TAU,
     SECOND_LAG,
     Window,
@@ -34,6 +35,9 @@ _SURPRISE = 22.5
 _MISFIT = 1.3
 _MOST_SUDDEN_SLOWING = 2.5
 _TAU_SHOWN_WITHIN = 0.15
+# Judgement: a fitted damping may be this much too long, and one that moves by that much has been
+# set anew.
+_DAMPING_ERROR_S, _NEW_DAMPING_S = 5.0, 15.0
 
 
 class WindowFit(NamedTuple):
@@ -60,11 +64,12 @@ class ResponseTracker:
     It fits each window, and learns from it if `learn` is then called.
     """
 
-    def __init__(self, guess_tau_s: float) -> None:
-        self._guess_tau_s = guess_tau_s
+    def __init__(self, guess_tau_s: float, max_damping_s: float) -> None:
+        self._guess_tau_s, self._max_damping_s = guess_tau_s, max_damping_s
         self._candidates: list[Candidate] = []
         self._step_factor, self._step_doubt = 1.0, 0.0
-        # The middle of the latest window that was learned from.
+        # The verdict on the latest window that was learned from, and that window's middle.
+        self._learned: Verdict | None = None
         self._learned_s = 0.0
         # The ends of the latest windows that were learned from and searched.
         self._learned_until_s = self._searched_until_s = -math.inf
@@ -78,6 +83,8 @@ class ResponseTracker:
         self._search_applies = False
         # Whether the window that was fitted last agreed with what is known.
         self._agrees = False
+        # Whether long half periods, or a run's start, have shown that no damping hides the step.
+        self.shows_full_step: bool | None = None
 
     @property
     def known(self) -> Gaussian | None:
@@ -98,8 +105,8 @@ class ResponseTracker:
         self._search_applies = self._agrees = False
         if self._news:
             self._candidates, self._news = [Candidate(self._news, 0.0)], None
-            self._learned_s, self._is_searched = middle_s, True
-            self._step_factor, self._step_doubt = 1.0, 0.0
+            self._learned, self._learned_s, self._is_searched = None, middle_s, True
+            self._step_factor, self._step_doubt, self.shows_full_step = 1.0, 0.0, True
         if self._candidates:
             result = self._fit_known(window, middle_s)
         else:
@@ -129,8 +136,21 @@ class ResponseTracker:
             verdict, self._is_searched = weigh(window, candidates), True
         else:
             return
-        self._candidates, _, self._step_factor, self._step_doubt = verdict
+        self._note_damping(window, verdict.fit)
+        self._learned, self._candidates = verdict, verdict.candidates
+        self._step_factor, self._step_doubt = verdict.step_factor, verdict.step_doubt
         self._learned_s, self._learned_until_s = middle_s, middle_s + window.half_width_s
+
+    def may_hide_step(self, window: Window, fit: CurveFit) -> bool:
+        """Return whether the transmitter may damp for a whole period longer than it seems to.
+
+        A whole period adds a constant to a moving average. So a damping of 90 s, with half periods
+        of 30 s, gives the same readings as one of 30 s with a third of the step.
+        """
+        damping_s = response_of(fit).mean[DAMPING]
+        if damping_s + _longest_period_s(window) > self._max_damping_s + _DAMPING_ERROR_S:
+            return False
+        return bool(damping_s > 0) if self.shows_full_step is None else not self.shows_full_step
 
     def memory(self) -> ResponseMemory:
         """Return what has been learned of the probe's response, in its stored form."""
@@ -149,6 +169,7 @@ class ResponseTracker:
             is_searched=self._is_searched,
             step_factor=self._step_factor,
             step_doubt=self._step_doubt,
+            shows_full_step=self.shows_full_step,
             checked=[] if self._news else self._checked,
         )
 
@@ -160,11 +181,30 @@ class ResponseTracker:
         ]
         self._learned_s, self._is_searched = memory.learned_s, memory.is_searched
         self._step_factor, self._step_doubt = memory.step_factor, memory.step_doubt
-        self._checked = memory.checked
+        self._checked, self.shows_full_step = memory.checked, memory.shows_full_step
+
+    def _note_damping(self, window: Window, fit: CurveFit) -> None:
+        """Update `shows_full_step` from a window that is about to be learned from."""
+        damping_s = response_of(fit).mean[DAMPING]
+        if _longest_period_s(window) > self._max_damping_s:
+            self.shows_full_step = True
+        elif self.known and abs(damping_s - self.known.mean[DAMPING]) > _NEW_DAMPING_S:
+            self.shows_full_step = None
+
+    def _prior(self, window: Window, middle_s: float) -> Gaussian:
+        """Return the best candidate's response as it is known from outside this window.
+
+        Readings that the window shares with the last one learned from must not count twice.
+        """
+        drift, since_s = self._candidates[0].drift, abs(middle_s - self._learned_s)
+        unshared = since_s / (2 * window.half_width_s)
+        if self._learned and unshared < 1:
+            drift = self._learned.prior.updated(response_of(self._learned.fit), unshared)
+        return drift.after(since_s / HOUR_S).overall()
 
     def _fit_known(self, window: Window, middle_s: float) -> WindowFit:
         """Fit a window with the known response, or afresh if the probe has clearly changed."""
-        prior = self._candidates[0].drift.after(abs(middle_s - self._learned_s) / HOUR_S).overall()
+        prior = self._prior(window, middle_s)
         fit = fit_window(window, prior)
         as_known = WindowFit(fit, self._step_factor, self._step_doubt)
         found = response_of(fit)
@@ -197,7 +237,7 @@ class ResponseTracker:
         if self._search is None or _begins_after(window, middle_s, self._searched_until_s):
             self._search = weigh(window, all_shapes(window, self._guess_tau_s))
             self._search_applies, self._searched_until_s = True, middle_s + window.half_width_s
-            return WindowFit(*self._search[1:])
+            return WindowFit(self._search.fit, self._search.step_factor, self._search.step_doubt)
         best = (self._candidates or self._search.candidates)[0]
         shape = best.drift.overall().mean[SECOND_LAG:].tolist()
         fit = fit_window(window, first_guess(window, self._guess_tau_s, *shape).overall())
@@ -208,6 +248,10 @@ class ResponseTracker:
 
 def _begins_after(window: Window, middle_s: float, end_s: float) -> bool:
     return middle_s - window.half_width_s > end_s - window.half_period_s / 2
+
+
+def _longest_period_s(window: Window) -> float:
+    return 2 * float(np.diff(window.starts_s).max())
 
 
 def _has_step_test(window: Window) -> bool:

@@ -23,10 +23,10 @@ from respd.numerics.solver import Gaussian
 from respd.physics.units import HOUR_S
 from respd.principles.lsf.curves import TERMS, CurveFit, Readings, Regression, RoughFit, powers
 
-# Places among the parameters: the two curves, the pulse of unequal valve delays, the probe's state
-# at the first reading, and the response.
+# Places among the parameters: the two curves, the offset of the DO that the probe rested in, the
+# pulse of unequal valve delays, the probe's state at the first reading, and the response.
 INLET, OUTLET = 0, TERMS
-RESPONSE = slice(2 * TERMS + 2, None)
+RESPONSE = slice(2 * TERMS + 3, None)
 # Places in the response. `TREND` is the share of itself by which the main lag grows in an hour.
 # That lag is exp(`UNEQUAL`) times its mean while the probe sees the outlet, and as many times
 # shorter while it sees the inlet.
@@ -36,6 +36,8 @@ LOG_TAU, DEAD_TIME, TREND, UNEQUAL, SECOND_LAG, DAMPING = range(6)
 _NUDGES = np.array([0.002, 0.02, 0.01, 0.002, 0.01, 0.05])
 _LONGEST_STEPS = np.array([0.5, 3.0, 4.0, 0.3, 2.0, 5.0])
 _MOST_STEPS = 12
+# A search is lost if its last fit changes the step by more than this share. The cost rules it out.
+_MOST_STEP_CHANGE, _LOST_SEARCH_COST = 0.6, 20.0
 _GRID_STEPS_PER_HALF = 60
 _MOST_GRID_STEPS = 3000
 _TAU_RANGE_S = (0.2, 600.0)
@@ -48,7 +50,8 @@ _LEAST_LAG_RATIO = 1.1
 _LONGEST_DAMPING_HALVES = 1.6
 # Judgement: the standard deviation of half the difference between the two valve delays.
 _UNEQUAL_DELAY_S = 1.0
-_FREE_MG_L = 30.0
+# Standard deviations that leave a parameter free, and that hold it at 0.
+_FREE_MG_L, _FIXED_MG_L = 30.0, 1e-5
 # A time constant under this share of the time between readings leaves too little trace to fit.
 _QUICK = 0.8
 _SETTLING_TAUS = 5
@@ -73,6 +76,9 @@ class Window:
     earlier_starts_s: Floats
     # The time between rows, which is how closely the time of a reversal is known.
     poll_s: float
+    # How far the DO at the probe may have been from the stream's until the first half period ended,
+    # as a standard deviation. It is more than 0 only where a run begins with the probe at rest.
+    rest_sd_mg_l: float = 0.0
 
     @property
     def half_width_s(self) -> float:
@@ -94,10 +100,16 @@ class Window:
         """The usual time between readings."""
         return median(np.diff(self.time_s))
 
-    @property
+    @cached_property
     def is_sparse(self) -> bool:
-        """Whether a half period has too few readings to show the shape of the response."""
-        return self.half_period_s < _FEWEST_FOR_A_SHAPE * self.step_s
+        """Whether the readings of all half periods together leave the response's shape unseen.
+
+        Few readings do show it if they fall at other times after each reversal.
+        """
+        half = self.starts_s.searchsorted(self.time_s, "right") - 1
+        since_s = np.sort(self.time_s - self.starts_s[half])
+        gaps_s = np.diff(since_s, append=since_s[0] + self.half_period_s)
+        return self.half_period_s < _FEWEST_FOR_A_SHAPE * min(self.step_s, float(gaps_s.max()))
 
     @cached_property
     def readings(self) -> Readings:
@@ -116,7 +128,8 @@ class Window:
     def inputs(self) -> Floats:
         """What the probe sees in each step of the grid, with a row for each term of each curve.
 
-        The last row is a pulse of 1 mg/L times 1 s at every reversal.
+        Two more rows follow: 1 mg/L until the first half period ends, and a pulse of 1 mg/L times
+        1 s at every reversal.
         """
         middles_s = (self.grid_s[1:] + self.grid_s[:-1]) / 2
         starts_s = np.concatenate((self.earlier_starts_s, self.starts_s))
@@ -124,7 +137,7 @@ class Window:
         at_outlet = (half + self.first_reversed) % 2
         terms = powers(middles_s / self.half_width_s).T
         pulses = np.diff(half, prepend=half[0]) / np.diff(self.grid_s)
-        return np.vstack((terms * (1 - at_outlet), terms * at_outlet, pulses))
+        return np.vstack((terms * (1 - at_outlet), terms * at_outlet, half <= 0, pulses))
 
     def only(self, kept: Mask) -> "Window":
         """Return a copy of the window that has only the `kept` readings."""
@@ -161,7 +174,8 @@ def fit_window(window: Window, prior: Gaussian) -> CurveFit:
     # Readings that only the wrong response puts off the curve are no spikes.
     rough = rough._replace(kept=np.ones(len(design), dtype=bool))
     for steps_left in reversed(range(_MOST_STEPS)):
-        slopes = model.slopes(response, design, rough.parameters[: RESPONSE.start])
+        linear = rough.parameters[: RESPONSE.start]
+        slopes = model.slopes(response, design, linear)
         linearised = np.hstack((design, slopes)), window.do_mg_l + slopes @ response
         rough = regression.rough(*linearised, rough)
         found, _ = _with_lags_in_order(Gaussian(rough.parameters, rough.cov), response)
@@ -177,11 +191,16 @@ def fit_window(window: Window, prior: Gaussian) -> CurveFit:
     # The search's curves follow the noise a little, and slopes from them bias a slow probe.
     if as_response(response).lag_s > window.half_period_s / 2:
         response = _within_limits(fit.belief.mean[RESPONSE], prior.mean, window)
-        design = model.design(response)
-        slopes = model.slopes(response, design, fit.belief.mean[: RESPONSE.start])
+        design, linear = model.design(response), fit.belief.mean[: RESPONSE.start]
+        slopes = model.slopes(response, design, linear)
         fit = regression.fit(np.hstack((design, slopes)), window.do_mg_l + slopes @ response, rough)
         fit = _in_order(fit, response)
     fit.belief.mean[RESPONSE] = _within_limits(fit.belief.mean[RESPONSE], prior.mean, window)
+    # The slopes hold only for steps near the one that they were worked out for. Far from it, they
+    # fit the readings better than this response can.
+    assumed = linear[INLET] - linear[OUTLET]
+    if abs(step_of(fit)[0] - assumed) > _MOST_STEP_CHANGE * abs(assumed):
+        return fit._replace(cost=fit.cost + _LOST_SEARCH_COST * fit.correlation)
     return fit
 
 
@@ -230,11 +249,11 @@ class _Model:
         first = max(0, int(window.grid_s.searchsorted(window.time_s[0] - run_up_s)) - 1)
         self._time_s, self._grid_s = window.time_s, window.grid_s[first:]
         self._inputs = window.inputs[:, first:]
-        self._hours = (self._grid_s[1:] + self._grid_s[:-1]) / 7200
+        self._hours = (self._grid_s[1:] + self._grid_s[:-1]) / 2 / HOUR_S
         self._side = self._inputs[OUTLET] - self._inputs[INLET]
         swing_mg_l = 3 * float(window.do_mg_l.std()) + 0.01
-        sds = [swing_mg_l * _UNEQUAL_DELAY_S, _FREE_MG_L]
-        self.nuisance_prior = Gaussian(np.zeros(2), np.diag(sds) ** 2)
+        sds = [max(window.rest_sd_mg_l, _FIXED_MG_L), swing_mg_l * _UNEQUAL_DELAY_S, _FREE_MG_L]
+        self.nuisance_prior = Gaussian(np.zeros(3), np.diag(sds) ** 2)
 
     def design(self, response: Floats) -> Floats:
         """Return the readings for one unit of each linear parameter, with a column for each."""

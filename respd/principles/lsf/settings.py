@@ -4,6 +4,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
+from respd.physics.units import HOUR_S
 from respd.principles.common.rig import FlowSettings
 
 
@@ -27,6 +28,9 @@ class LsfSettings(FlowSettings):
     probe_tau_s: float = Field(
         10.0, gt=0, le=600, description="Two probes: their time constant. One probe: a first guess."
     )
+    max_damping_s: float = Field(
+        120.0, ge=0, description="One probe: the longest damping that the transmitter may have."
+    )
     offset_mg_l: float | None = Field(
         None,
         ge=-5,
@@ -38,7 +42,7 @@ class LsfSettings(FlowSettings):
         0.3, gt=0, description="Two probes: measured offset above which they need calibrating."
     )
     offset_every_s: float = Field(
-        7200.0, gt=0, description="Two probes: time from one offset check to the next."
+        2 * HOUR_S, gt=0, description="Two probes: time from one offset check to the next."
     )
     offset_check_s: float = Field(
         120.0, gt=0, description="Two probes: length of a check, ten time constants or more."

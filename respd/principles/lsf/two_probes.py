@@ -144,7 +144,7 @@ class TwoProbeEstimator(Estimator):
             return self._rates.refusal(time_s, "too_few_points")
 
         offset_mg_l, offset_sd, flags = self._offset_at(now)
-        scale = np.array([1.0, 7200 / window_s])
+        scale = np.array([1.0, HOUR_S / (window_s / 2)])
         cov = np.diag([inlet.belief.cov[0, 0], offset_sd**2, 0.0])
         cov[1:, 1:] += outlet.belief.cov[:2, :2] * np.outer(scale, scale)
         level, rise = outlet.belief.mean[:2] * scale

@@ -6,7 +6,7 @@ import pytest
 
 from benchmarks.scores.lsf import analyze, check, rates_of
 from respd.base.samples import Trace
-from respd_simulators.families.lsf import Rig, record
+from respd_simulators.families.lsf import Rig, draw, record
 from respd_simulators.families.lss import steady
 from respd_simulators.probe import ProbeSpec
 
@@ -34,6 +34,24 @@ def test_a_pump_stop_finds_what_the_readings_hide_and_corrects_later_rates(rig, 
     assert unchecked.fields["r_o2_mg_l_h"] == pytest.approx(45 / factor, rel=0.06)
     assert checked.fields["r_o2_mg_l_h"] == pytest.approx(45, rel=0.05)
     assert checked.fields["r_o2_total_sd"] / 45 < 0.04
+
+
+@pytest.mark.parametrize(
+    ("rig", "seed", "damping_s"),
+    [
+        (draw("lsf_plant", 0), 0, 30),
+        (
+            replace(RIG, probe=ProbeSpec(tau_s=20, second_tau_s=6, dead_time_s=2, damping_s=60)),
+            5,
+            60,
+        ),
+    ],
+    ids=["smooth noise", "long damping"],
+)
+def test_a_healthy_probe_behind_a_damping_transmitter_passes_the_step_test(rig, seed, damping_s):
+    result = check(rig, seed, roles=())
+    assert (result.faults, list(result.not_tested)) == ({}, ["flow_balance"])
+    assert result.findings.damping_s.value == pytest.approx(damping_s, rel=0.2)
 
 
 def test_without_a_pump_output_only_the_response_is_measured():

@@ -11,7 +11,7 @@ from respd.principles.common.estimator import replay
 from respd.principles.lsf.principle import PRINCIPLE
 from respd_simulators.families.lsf import Rig, record
 from respd_simulators.families.lss import steady
-from respd_simulators.probe import ProbeSpec
+from respd_simulators.probe import ProbeSpec, readings
 
 RIG = Rig(steady(45), steady(7.5), steady(12), duration_s=900)
 
@@ -19,7 +19,7 @@ RIG = Rig(steady(45), steady(7.5), steady(12), duration_s=900)
 def run(rig=RIG, **probe):
     rig = replace(rig, probe=ProbeSpec(**{"noise_mg_l": 0.01, **probe}))
     trace = Trace(*record(rig, 1))
-    return analyze(rig, trace), plain_errors(rig, trace)
+    return analyze(rig, trace, max_damping_s=30), plain_errors(rig, trace)
 
 
 @pytest.mark.parametrize(
@@ -51,23 +51,49 @@ def test_two_equal_lags_are_not_taken_for_a_probe_that_keeps_changing(seed):
     assert all(good)
 
 
-def first_errors_after_a_rest(seed, stale_mg_l=0.0):
-    """Return the errors of a slow probe that had settled, `stale_mg_l` above the inlet's DO."""
+def first_rates_after_a_rest(seed, stale_mg_l=0.0, first_row=120):
+    """Judge the rates of a slow probe that rested `stale_mg_l` above the inlet's DO until 150 s."""
     probe = ProbeSpec(tau_s=16, second_tau_s=9, dead_time_s=3, noise_mg_l=0.02)
     rig = replace(RIG, r_o2_mg_l_h=steady(30), probe=probe, duration_s=500)
     time_s, columns = record(replace(rig, valves_move=lambda t: t >= 150), seed)
-    columns["do_mg_l"] += stale_mg_l * np.exp(-np.maximum(time_s - 152, 0) / 16)
-    trace = Trace(time_s[120:], {name: each[120:] for name, each in columns.items()})
-    return judged(rates_of(analyze(rig, trace)), rig.r_o2_mg_l_h)[0]
+    since_s = np.maximum(time_s - 153, 0)
+    columns["do_mg_l"] += stale_mg_l * (16 * np.exp(-since_s / 16) - 9 * np.exp(-since_s / 9)) / 7
+    return judge_rows(rig, time_s, columns, slice(first_row, None))
+
+
+def judge_rows(rig, time_s, columns, rows):
+    trace = Trace(time_s[rows], {name: each[rows] for name, each in columns.items()})
+    return judged(rates_of(analyze(rig, trace)), rig.r_o2_mg_l_h)
 
 
 def test_a_probe_that_had_settled_before_the_run_gives_better_first_rates():
-    assert rms([first_errors_after_a_rest(seed) for seed in range(3)]) < 5
+    # Ten seconds are too few to show a rest.
+    rested, unseen = (
+        rms([first_rates_after_a_rest(seed, first_row=row)[0] for seed in range(2)])
+        for row in (120, 140)
+    )
+    assert rested < 5 < unseen
 
 
-@pytest.mark.parametrize("stale_mg_l", [-3.0, -0.3])
-def test_a_probe_that_had_settled_in_other_liquid_does_not_mislead(stale_mg_l):
-    assert rms(first_errors_after_a_rest(2, stale_mg_l)) < 20
+@pytest.mark.parametrize(("seed", "stale_mg_l"), [(2, -3.0), (2, -0.3), (1, 0.15), (1, 0.3)])
+def test_a_probe_that_had_settled_in_other_liquid_does_not_mislead(seed, stale_mg_l):
+    error, total_sd, _ = first_rates_after_a_rest(seed, stale_mg_l)
+    assert rms(error) < 20
+    assert (np.abs(error) < 2 * total_sd).all()
+
+
+@pytest.mark.parametrize(
+    ("damping_s", "first_row", "is_doubted"), [(75, 120, True), (75, 270, True), (15, 120, False)]
+)
+def test_a_damping_that_may_hide_most_of_the_step_is_flagged(damping_s, first_row, is_doubted):
+    # Once under way, 75 s of damping give the readings of 15 s with a fifth of the step. Only the
+    # start from rest, at 150 s, tells them apart.
+    probe = ProbeSpec(tau_s=10, damping_s=damping_s, noise_mg_l=0.02)
+    rig = replace(RIG, probe=probe, valves_move=lambda t: t >= 150, duration_s=first_row + 340)
+    time_s, columns = record(rig, 1)
+    trace = Trace(time_s[first_row:], {name: each[first_row:] for name, each in columns.items()})
+    doubted = {"damping_in_doubt" in rate.fields["flags"] for rate in rates_of(analyze(rig, trace))}
+    assert doubted == {is_doubted}
 
 
 def test_wander_is_learned_and_widens_the_uncertainty_to_match():
@@ -96,17 +122,28 @@ def test_a_response_of_no_known_shape_is_flagged_with_a_total_that_covers_its_er
     assert (np.abs(error) < 2 * total_sd).all()
 
 
-@pytest.mark.parametrize(("first_row_s", "least_good"), [(2, 0), (4, 0), (9, 0.8)])
+@pytest.mark.parametrize(("first_row_s", "least_good"), [(0, 0.8), (2, 0), (4, 0), (9, 0.8)])
 def test_a_logger_with_three_rows_in_a_half_period_gives_an_honest_total(first_row_s, least_good):
-    # The later the rows come after a reversal, the more of the step the last one shows.
+    # Rows that fall on the reversals show a single lag for what it is. Otherwise, the later the
+    # rows come after a reversal, the more of the step the last one shows.
     rig = replace(RIG, duration_s=1800)
-    time_s, columns = record(rig, 1)
-    rows = slice(first_row_s, None, 10)
-    trace = Trace(time_s[rows], {name: each[rows] for name, each in columns.items()})
-    error, total_sd, good = judged(rates_of(analyze(rig, trace)), rig.r_o2_mg_l_h)
+    error, total_sd, good = judge_rows(rig, *record(rig, 1), slice(first_row_s, None, 10))
     assert rms(error) < 8
     assert (np.abs(error) < 2 * total_sd).all()
     assert np.mean(good) >= least_good
+
+
+@pytest.mark.parametrize("switches_at_rows", [False, True])
+def test_rows_that_do_not_divide_the_half_period_give_good_rates(switches_at_rows):
+    # Valves on a timer move between rows. A controller's move at a row, after 28 or 35 s.
+    rig, time_s = replace(RIG, duration_s=700), np.arange(700.0)
+    reverse = (time_s // 7 * 7 if switches_at_rows else time_s) // 30 % 2
+    seen = np.repeat(7.5 - 1.5 * reverse, 4)
+    do_mg_l = readings(ProbeSpec(tau_s=12, noise_mg_l=0.01), seen, 0.25, np.random.default_rng(1))
+    columns = {"do_mg_l": do_mg_l, "reverse": reverse}
+    error, _, good = judge_rows(rig, time_s, columns, slice(0, None, 7))
+    assert rms(error) < 3
+    assert all(good)
 
 
 def test_too_few_readings_fall_back_to_a_rate_that_beats_the_plain_method():
