@@ -40,6 +40,10 @@ _READ_AT_S = np.array([0.0, -_TREND_S, _TREND_S])
 _START_SPREADS = (20.0, 1.0)
 # The start of a dose that is read from DO is tried this much earlier and later as well.
 _ONSET_SHIFT_S = 10.0
+# Bubbles make the noise come in bursts. These are the factors on its variance that are tried in
+# each window, and their odds. Without them a burst would be taken for quick swings of the rate.
+_NOISIER = np.array([1.0, 2.0, 4.0, 8.0, 16.0, 40.0])[:, None]
+_NOISIER_LOG_ODDS = np.log([1.0, 0.2, 0.05, 0.02, 0.01, 0.005])[:, None]
 # The mean square of the whitened residuals that chance can explain.
 _MOST_CHANCE_MISFIT = 1.5
 # Fits are used again for bins whose times and kLa differ by less than this.
@@ -269,9 +273,13 @@ class _Fits:
         fitted += (self._covs @ (left @ design.T * spreads - fitted)[:, :, None])[:, :, 0]
         left = target - (fitted * spreads) @ design
         misfit = (left**2).sum(axis=1) + (fitted**2).sum(axis=1)
-        # Readings that no curve follows are noisier than they were taken for.
-        noisier = np.maximum(misfit / len(target) / _MOST_CHANCE_MISFIT, 1.0)
-        return fitted, probabilities(self._log_odds - misfit / 2), noisier
+        # Each rival is also judged as if all variances were larger, which leaves its fit the same.
+        evidence = _NOISIER_LOG_ODDS - (misfit / _NOISIER + len(target) * np.log(_NOISIER)) / 2
+        weights = probabilities(self._log_odds + evidence)
+        likeliest = _NOISIER[evidence.argmax(axis=0), 0]
+        # Readings that no curve follows are noisier still.
+        noisier = np.maximum(misfit / len(target) / _MOST_CHANCE_MISFIT, likeliest)
+        return fitted, weights.sum(axis=0), noisier
 
     def last_mixing(self, below_mg_l: Floats) -> tuple[float, float]:
         """Return how much more than expected the last dose took off DO by mixing, and its sd."""

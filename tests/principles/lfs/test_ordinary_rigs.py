@@ -163,6 +163,13 @@ def test_a_spike_that_a_filter_draws_out_starts_no_dose(spike_s):
     assert (result["bod_st_mg_l"], result["quality"]) == (pytest.approx(5, rel=0.03), "good")
 
 
+def test_a_burst_of_noise_is_not_taken_for_swings_of_the_rate():
+    do_mg_l = record(UNDOSED, 1).do_mg_l.copy()
+    do_mg_l[1200:1205] += 0.3
+    run = Run(samples(UNDOSED, do_mg_l=do_mg_l))
+    assert run.column("r_o2_mg_l_h")[run.column("time_s") > 1000] == pytest.approx(20, rel=0.15)
+
+
 @pytest.mark.parametrize(("row_s", "held_s"), [(20, 40), (30, 30), (60, 60)])
 @pytest.mark.parametrize("spike_s", [1080, 1440], ids=["after an interruption", "before a dose"])
 def test_a_spike_in_sparse_rows_spoils_neither_kla_nor_the_baseline(row_s, held_s, spike_s):
