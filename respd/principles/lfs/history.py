@@ -15,7 +15,7 @@ from respd.principles.lfs.air import AirLog
 from respd.principles.lfs.conditions import Conditions, Moment
 from respd.principles.lfs.noise import BinNoise, fit_wander
 from respd.principles.lfs.settings import LfsSettings
-from respd.principles.lfs.spikes import READINGS_NEEDED, Reading, find_spike
+from respd.principles.lfs.spikes import MOST_POINTS, Point, find_spike
 
 # The constants of this file are judgement.
 # A bin holds five readings at 1 Hz. No usual polling period divides it, so jitter moves no reading.
@@ -23,8 +23,6 @@ _BIN_S = 4.63
 # What is kept beyond the longest dose, for the baseline before it.
 _MARGIN_S = 3600.0
 _LEAST_SPIKE_MG_L, _SPIKE_SDS = 0.1, 6.0
-# A bin with this many readings outvotes a spike. Otherwise a reading is judged by its neighbours.
-_VOTERS = 2.9
 _USUAL_NOISE_MG_L = 0.02
 _NOISE_BINS, _NOISE_EVERY_BINS = 360, 8
 # A smaller change of the noise is ignored, so that the smoother can use its fits again.
@@ -81,9 +79,8 @@ class History:
         self.last_s = -math.inf
         self._table = np.empty((_BAROMETER + 1, 256))
         self._size = self._ever = 0
-        self._open: list[Reading] = []
-        self._readings: deque[Reading] = deque(maxlen=_READINGS_KEPT)
-        self._fresh: deque[Reading] = deque(maxlen=READINGS_NEEDED)
+        self._open: list[Point] = []
+        self._readings: deque[Point] = deque(maxlen=_READINGS_KEPT)
         self._refresh_s = 0.0
         self._wander_seen_s = 0.0
 
@@ -105,8 +102,7 @@ class History:
             self._readings.append((now, do_mg_l))
             if self.sensor.feed(now, do_mg_l):
                 self._open.append((now, do_mg_l))
-                self._fresh.append((now, do_mg_l))
-                if self._size and self.readings_per_bin < _VOTERS:
+                if len(self._open) == 1:
                     self._mend_spike()
             refresh_s = self.sensor.model.refresh_s or 0.0
             if refresh_s > 1.5 * max(self._refresh_s, _BIN_S):
@@ -123,7 +119,6 @@ class History:
         self.air.switch(now, True)
         self.sensor.interrupt()
         self._readings.clear()
-        self._fresh.clear()
 
     def flush(self) -> bool:
         """Close the open bin without its spikes, and say whether there was one."""
@@ -143,6 +138,7 @@ class History:
         self.last_s = time_s
         self._size += 1
         self._ever += 1
+        self._mend_spike()
         # The more bins the noise rests on, the more slowly it can change.
         if self._ever % (_NOISE_EVERY_BINS * (1 + min(self._ever, _NOISE_BINS) // 100)) == 0:
             self._measure_noise()
@@ -152,17 +148,16 @@ class History:
         return max(_LEAST_SPIKE_MG_L, _SPIKE_SDS * self.noise.white_sd)
 
     def _mend_spike(self) -> None:
-        """Put a spike among the latest readings back in line, in whichever bins hold it."""
-        for time_s, in_line in find_spike(self._fresh, self._spike_mg_l(), self.air):
-            spike = next(reading for reading in self._fresh if reading[0] == time_s)
-            self._fresh[self._fresh.index(spike)] = (time_s, in_line)
-            if spike in self._open:
-                self._open[self._open.index(spike)] = (time_s, in_line)
-                continue
-            # A bin is dated at the mean time of its readings.
-            place = int(np.abs(self._table[0, : self._size] - time_s).argmin())
-            if (readings := self._table[2, place]) <= 2:
-                self._table[1, place] += (in_line - spike[1]) / readings
+        """Put the latest bins back in line if what follows them shows them to be a spike.
+
+        That is the first reading of the open bin, so that a sparse spike is never seen. Where no
+        bin is open it is the newest bin, whose first reading may still have been in the spike.
+        """
+        latest = self._table[:2, max(0, self._size - MOST_POINTS) : self._size]
+        points = [*zip(*latest.tolist(), strict=True), *self._open]
+        if in_line := find_spike(points, self._spike_mg_l(), self.air):
+            end = len(points) - 1
+            latest[1, end - len(in_line) : end] = in_line
 
     def _drop_held_readings(self) -> None:
         """Replace the recent bins by the fresh readings alone, once the refresh is known."""
@@ -178,7 +173,6 @@ class History:
             self.last_s = float(new[0, -1])
             self._measure_noise()
         self._open = self._open[-1:]
-        self._fresh.clear()
 
     def _measure_noise(self) -> None:
         bins = self._slice(max(0, self._size - _NOISE_BINS), self._size)

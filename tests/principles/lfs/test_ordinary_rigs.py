@@ -163,10 +163,19 @@ def test_a_spike_that_a_filter_draws_out_starts_no_dose(spike_s):
     assert (result["bod_st_mg_l"], result["quality"]) == (pytest.approx(5, rel=0.03), "good")
 
 
-def test_a_burst_of_noise_is_not_taken_for_swings_of_the_rate():
+@pytest.mark.parametrize(("spike_s", "length_s"), [(640, 5), (700, 12), (1200, 5), (1200, 10)])
+def test_a_bubble_that_stays_for_seconds_costs_no_kla(spike_s, length_s):
     do_mg_l = record(UNDOSED, 1).do_mg_l.copy()
-    do_mg_l[1200:1205] += 0.3
-    run = Run(samples(UNDOSED, do_mg_l=do_mg_l))
+    do_mg_l[spike_s : spike_s + length_s] += 1.0
+    measured = kla_event(Run(samples(UNDOSED, do_mg_l=do_mg_l)))
+    assert (measured["kla_per_h"], measured["kla_quality"]) == (pytest.approx(40, rel=0.03), "good")
+
+
+def test_a_burst_of_noise_is_not_taken_for_swings_of_the_rate():
+    rig = replace(UNDOSED, noise_mg_l=0.007)
+    do_mg_l = record(rig, 1).do_mg_l.copy()
+    do_mg_l[1200:1220] += 0.07
+    run = Run(samples(rig, do_mg_l=do_mg_l))
     assert run.column("r_o2_mg_l_h")[run.column("time_s") > 1000] == pytest.approx(20, rel=0.15)
 
 
