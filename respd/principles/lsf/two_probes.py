@@ -119,7 +119,7 @@ class TwoProbeEstimator(Estimator):
         refresh_s = max(sensor.model.refresh_s or 0.0 for sensor in self._sensors.values())
         window_s = max(_SHORTEST_WINDOW_S, _ROWS_IN_WINDOW * step_s, _FRESH_IN_WINDOW * refresh_s)
         slowest_s = self._residence_s(_SLOWEST_PLUG * settings.flow_l_h)
-        kept_s = max(window_s + slowest_s, _WINDOWS_FOR_NOISE * window_s)
+        kept_s = slowest_s + _WINDOWS_FOR_NOISE * window_s
         while len(self._samples) > 1 and self._samples[1].time_s <= now - kept_s:
             self._samples.popleft()
         if self._samples[0].time_s > now - window_s:
@@ -165,7 +165,9 @@ class TwoProbeEstimator(Estimator):
         return reports + sensor.advice(time_s)
 
     def _learn_noise(self, now: float, span_s: float) -> None:
-        if now < self._noise_due_s or self._samples[0].time_s > now - span_s:
+        # When the liquid that stood in a tube has left it, DO turns sharply. That is no noise.
+        washed_out_s = self._samples[0].time_s + self._residence_s(self._settings.flow_l_h)
+        if now < self._noise_due_s or washed_out_s > now - span_s:
             return
         self._noise_due_s, middle_s = now + span_s + self._settings.poll_s, now - span_s / 2
         for column, noise in self._noises.items():

@@ -180,6 +180,11 @@ def test_two_probes_that_were_never_compared_may_differ_by_their_spans():
     assert rate["limited_by"] == "probe_span"
 
 
+def test_the_liquid_that_stood_in_a_tube_during_a_bypass_is_not_taken_for_wander():
+    rig = replace(RIG, probes=2, plug=True, bypass_s=120)
+    assert rates_of(analyze(rig, Trace(*record(rig, 1))))[-1].fields["sensor_wander_mg_l"] == 0
+
+
 def test_a_memory_of_release_0_1_0_narrows_the_first_rate_and_hides_no_second_lag():
     drift = [[0.6, 0.3, 0.1], [[np.log(12), 0.0, 0.0]] * 3, [(1e-4 * np.eye(3)).tolist()] * 3]
     diagnosis = {"time_s": 0.0, "step_mg_l": 1.5, "abrupt": False}
