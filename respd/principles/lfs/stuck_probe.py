@@ -33,7 +33,7 @@ _SURE_SHARE = 0.5
 # How abruptly DO came to a stand is judged by this much time before it.
 _APPROACH_S = 60.0
 # Silence needs a variance below this share of the usual one, with a chance below exp(-evidence).
-_SILENT_SHARE, _SILENT_EVIDENCE = 0.4, 10.0
+_SILENT_SHARE, _SILENT_EVIDENCE = 0.3, 10.0
 
 
 class Recent(NamedTuple):
@@ -62,7 +62,7 @@ class _Standstill(NamedTuple):
 
     def includes(self, do_mg_l: float) -> bool:
         """Return whether a later bin belongs to it. Its flicker may not have shown in full yet."""
-        margin_mg_l = (self.high_mg_l - self.low_mg_l) / 2 + 1e-6
+        margin_mg_l = min(self.high_mg_l - self.low_mg_l, _FINEST_MG_L) / 2 + 1e-6
         return self.low_mg_l - margin_mg_l <= do_mg_l <= self.high_mg_l + margin_mg_l
 
 
@@ -128,13 +128,20 @@ class StuckProbe:
         if off == [(from_s, still.to_s)]:
             # The resting DO overstates the rate if kLa has fallen since it was measured.
             pace_mg_l_h = min(resting_mg_l_h, aeration.r_endo_mg_l_h)
-        elif not off:
+        elif not off and not self._has_fallen_in_recovery(still, aeration):
             # Near the end of the recovery, a changed kLa or rate could hold DO where it is.
             transfer_mg_l_h = aeration.kla_per_h * (aeration.s_star_mg_l - still.high_mg_l)
             pace_mg_l_h = transfer_mg_l_h - 2 * max(resting_mg_l_h, aeration.r_endo_mg_l_h)
         else:
             return 0.0
         return _SURE_SHARE * max(0.0, pace_mg_l_h) * (still.to_s - still.from_s) / HOUR_S
+
+    def _has_fallen_in_recovery(self, still: _Standstill, aeration: Aeration) -> bool:
+        """Return whether DO fell to a standstill after the air came back, as a dose makes it."""
+        off = self._history.air.off(-math.inf, still.from_s)
+        back_s = off[-1][1] + STIRRED_S + aeration.response.mean_delay_s if off else still.from_s
+        recovery = self._history.between(back_s, still.from_s).do_mg_l
+        return bool((recovery > still.high_mg_l + _STILL_MG_L).sum() > 1)
 
 
 def _standstills(recent: Recent) -> Iterator[_Standstill]:

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from respd_simulators.families.lfs import Fraction
 from tests.principles.lfs.runs import RIG, Run, record, samples
 
 AIRLESS_S = ((320, 620), (2000, 2300), (3800, 4100))
@@ -70,6 +71,19 @@ def test_a_probe_that_is_stuck_for_an_hour_stays_flagged_though_its_noise_is_for
     run = run_stuck(1600, 5200, replace(THRICE, airless_s=AIRLESS_S[:1]))
     stuck = [rate for rate in run.rates if 1700 < rate["time_s"] < 5200]
     assert all("probe_disturbed" in rate["flags"] for rate in stuck)
+
+
+def test_the_plateau_of_an_unlogged_dose_in_a_recovery_is_not_taken_for_a_stuck_probe():
+    rig = replace(
+        THRICE,
+        airless_s=((320, 620), (2000, 2040)),
+        fractions=(Fraction(20.0, 70.0, 0.02),),
+        dose_times_s=(2045,),
+        noise_mg_l=0.002,
+        duration_s=3000,
+    )
+    run = Run(samples(rig, columns=("air",), rows=EVERY_5_S))
+    assert not any("probe_disturbed" in rate["flags"] for rate in run.rates)
 
 
 def test_a_sound_probe_is_not_flagged():
