@@ -51,7 +51,7 @@ class SteadySigns(Signs):
         self._stretch_s = 90.0
         self._answered_dose_s = -math.inf
         self._restless_s = -math.inf
-        self._doubted_until_s = -math.inf
+        self._recovered_s = -math.inf
         self.restart()
 
     def restart(self) -> None:
@@ -68,7 +68,7 @@ class SteadySigns(Signs):
         super().passed(now, sign, began_s, fall_mg_l_h)
         if sign != "routine":
             # The fall that passed the test may have been the probe coming back to the liquid.
-            self._doubted_until_s = now.time_s + SETTLING_S
+            self._recovered_s = now.time_s
         self._resting_mg_l_h.clear()
         self._roughness.clear()
         self._answered_dose_s = now.time_s
@@ -85,7 +85,7 @@ class SteadySigns(Signs):
         self._low_rates = 0
         self._learn(rate, total, kla)
         is_frozen = self._is_unproven(time_s) or self._is_dose_unanswered or self._is_stopped_dead
-        return is_frozen or time_s < self._doubted_until_s
+        return is_frozen or abs(time_s - self._recovered_s) < SETTLING_S
 
     def _learn(self, rate: Record, total_mg_l_h: float, kla_per_h: float) -> None:
         """Take the resting rate, the resting DO and the pace of the air from one rate."""
