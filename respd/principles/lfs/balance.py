@@ -31,6 +31,8 @@ from respd.principles.lfs.smoother import AHEAD_S, BEHIND_S, Onset, Smoothed, Sm
 BUBBLE_COVER_SD = 0.02
 # A kLa that is set is exact in `kla_sd`, but was itself measured somehow.
 _SET_KLA_SD = 0.05
+# By how much a probe's lags for a rise and for a fall may differ, as a share.
+_UNEQUAL_LAG_SD = 0.1
 # The relative uncertainty from which the rate is flagged, and the total one from which kLa is.
 _IMPRECISE_KLA, _DOUBTFUL_KLA = 0.15, 0.1
 # The unexplained growth of the deficit, as a share, from which kLa is suspect: for what rests on
@@ -205,7 +207,7 @@ class Balance:
         kla_share_sd = math.hypot(
             drift.kla_share_sd,
             self.settings.dose_kla_sd_pct / 100 if is_dosed else 0.0,
-            _SET_KLA_SD if aeration.kla_source == "setting" else 0.0,
+            _SET_KLA_SD if aeration.kla_source == "setting" else _slow_probe_sd(aeration),
         )
         kla_share_sd = max(kla_share_sd, self.lasting_doubt_sd(aeration, time_s))
         return Constants(aeration, baseline, drift, kla_share_sd)
@@ -385,6 +387,16 @@ class Balance:
             **derived_rates(total, total_sd, temperature_c, self.settings),
             **verdict,
         }
+
+
+def _slow_probe_sd(aeration: Aeration) -> float:
+    """Return the relative uncertainty of a kLa that was measured through a probe nearly as slow.
+
+    The recovery then shows little more than the sum of the two time constants. Many probes answer a
+    rise more quickly than a fall, and the difference goes into kLa.
+    """
+    lag_over_recovery = aeration.response.lag_s * aeration.kla_per_h / HOUR_S
+    return _UNEQUAL_LAG_SD * min(lag_over_recovery**2, lag_over_recovery)
 
 
 def _split(

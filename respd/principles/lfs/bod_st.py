@@ -31,6 +31,8 @@ _LEAST_RESPONSE_MG_L = 0.1
 _MOST_TAIL_LEFT = 0.1
 # If the tail is uncertain by this share of the dose, it may as well be a shift of the baseline.
 _DOUBTFUL_TAIL = 0.25
+# A result is flagged if its total uncertainty is over this share of it.
+_IMPRECISE = 0.25
 _LONGEST_HOLE_S = 60.0
 
 
@@ -88,6 +90,8 @@ def result(balance: Balance, dose: Dose) -> PendingRecord:
             conditions["overlapped"] = True
         # What followed a second rise may belong to another dose.
         fields |= _demand(balance, dose, bod, math.hypot(sd, left_sd, bod * later / 2), constants)
+        allowed_sd = max(_IMPRECISE * bod, _LEAST_RESPONSE_MG_L)
+        conditions["bod_st_imprecise"] = fields["bod_st_total_sd"] > allowed_sd
         conditions["no_response"] = bod < _LEAST_RESPONSE_MG_L and "incomplete" not in dose.flags
     verdict = FLAGS.verdict(conditions)
     fields |= respirogram.fields() | constants.fields(verdict["quality"])

@@ -134,6 +134,12 @@ FLAGS = Flags(
         "changed kLa.",
     ),
     Flag(
+        "bod_st_imprecise",
+        "uncertain",
+        "BODst is uncertain by more than a quarter. Use a larger dose, or less air so that DO dips "
+        "further.",
+    ),
+    Flag(
         "incomplete",
         "bad",
         "The dose was cut short, so much of its BODst was not seen. Wait for the endogenous "

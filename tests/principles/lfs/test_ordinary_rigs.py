@@ -67,6 +67,19 @@ def test_the_total_allows_for_a_probe_that_bubbles_make_seem_quicker():
     assert_no_rate_is_wrong_yet_good(run, rig)
 
 
+def test_the_total_allows_for_unequal_lags_of_a_probe_as_slow_as_the_aeration():
+    rig = with_probe(replace(RIG, kla_per_h=90.0), tau_s=36.0, falling_tau_ratio=1.35)
+    (result,) = Run(samples(rig)).results
+    assert result["kla_per_h"] == pytest.approx(90, abs=2 * result["kla_total_sd"])
+    assert result["kla_quality"] == "uncertain"
+
+
+def test_a_bod_st_that_is_lost_in_the_noise_is_not_good():
+    rig = with_probe(replace(RIG, fractions=(Fraction(0.6, 60.0, 0.15),)), wander_mg_l=0.04)
+    (result,) = Run(samples(rig)).results
+    assert "bod_st_imprecise" in result["flags"]
+
+
 def test_the_whole_delay_of_a_slow_sensor_is_learned_published_and_kept():
     rig = with_probe(UNDOSED, tau_s=20, second_tau_s=9, dead_time_s=8, noise_mg_l=0.005)
     first = new_estimator()
