@@ -15,7 +15,7 @@ from respd.numerics.lag import Decay
 from respd.numerics.noise import LEAST_NOISE_MG_L
 
 # The wanders that are tried: correlation times, and variances over that of the white noise.
-_TRIED_S = np.geomspace(8, 90, 8)
+_TRIED_S = np.geomspace(8, 200, 10)
 _TRIED_RATIOS = np.geomspace(0.02, 200, 25)
 # Judgement: by how much a wander must raise the log likelihood to be believed.
 _LEAST_GAIN = 2.5

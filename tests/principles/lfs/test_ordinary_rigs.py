@@ -75,7 +75,7 @@ def test_the_total_allows_for_unequal_lags_of_a_probe_as_slow_as_the_aeration():
 
 
 def test_a_bod_st_that_is_lost_in_the_noise_is_not_good():
-    rig = with_probe(replace(RIG, fractions=(Fraction(0.6, 60.0, 0.15),)), wander_mg_l=0.04)
+    rig = with_probe(replace(RIG, fractions=(Fraction(0.3, 60.0, 0.15),)), wander_mg_l=0.04)
     (result,) = Run(samples(rig)).results
     assert "bod_st_imprecise" in result["flags"]
 
@@ -102,13 +102,14 @@ def test_whitening_agrees_with_the_covariance_of_the_noise():
     assert rows.T @ covariance @ rows == pytest.approx(np.eye(40), abs=1e-9)
 
 
-def test_wander_is_found_where_there_is_some():
-    random = np.random.default_rng(1)
-    white, wander = random.normal(0, 0.01, 2000), np.zeros(2000)
-    for row in range(1, 2000):
-        wander[row] = 0.85 * wander[row - 1] + random.normal(0, 0.02 * (1 - 0.85**2) ** 0.5)
+@pytest.mark.parametrize("wander_s", [30, 150])
+def test_wander_is_found_where_there_is_some(wander_s):
+    random, kept = np.random.default_rng(1), np.exp(-5 / wander_s)
+    white, wander = random.normal(0, 0.01, 8000), np.zeros(8000)
+    for row in range(1, 8000):
+        wander[row] = kept * wander[row - 1] + random.normal(0, 0.02 * (1 - kept**2) ** 0.5)
     assert fit_wander(white, 5.0)[0] == 0
-    assert fit_wander(white + wander, 5.0) == pytest.approx((0.02, -5 / np.log(0.85)), rel=0.25)
+    assert fit_wander(white + wander, 5.0) == pytest.approx((0.02, wander_s), rel=0.25)
 
 
 def test_surface_transfer_is_corrected_for_and_knowing_it_narrows_the_total():
