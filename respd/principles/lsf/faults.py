@@ -107,7 +107,9 @@ def extrapolation_share(window: Window, fit: CurveFit) -> float:
     the fit's linearised covariance can be trusted.
     """
     response = as_response(response_of(fit).mean)
-    shown = float(np.ptp(response.readings(window.grid_s, window.inputs[INLET], window.time_s)))
+    # Earlier on, a slow response is still leaving its first value, which would pass for a swing.
+    last_period_s = window.time_s[window.time_s >= window.time_s[-1] - 2 * window.half_period_s]
+    shown = float(np.ptp(response.readings(window.grid_s, window.inputs[INLET], last_period_s)))
     return _EXTRAPOLATION_SHARE * math.pow(max(1 / max(shown, 0.05) - _SAFE_GAIN, 0.0), 1.5)
 
 

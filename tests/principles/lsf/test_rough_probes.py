@@ -96,6 +96,13 @@ def test_a_damping_that_may_hide_most_of_the_step_is_flagged(damping_s, first_ro
     assert doubted == {is_doubted}
 
 
+def test_a_step_of_which_the_readings_show_a_tenth_is_not_good():
+    # A quick probe that is damped for one half period gives nearly the same readings.
+    rig = replace(RIG, r_o2_mg_l_h=steady(120), duration_s=700)
+    rates = rates_of(run(rig, tau_s=90.0, second_tau_s=10.0, noise_mg_l=0.003)[0])
+    assert all("imprecise" in rate.fields["flags"] for rate in rates)
+
+
 def test_wander_is_learned_and_widens_the_uncertainty_to_match():
     rates = rates_of(run(wander_mg_l=0.03, wander_s=15.0)[0])
     assert errors(rates, "r_o2_mg_l_h", "r_o2_sd", RIG.r_o2_mg_l_h)[1].mean() > 0.8
