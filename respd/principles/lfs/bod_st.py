@@ -89,9 +89,10 @@ def result(balance: Balance, dose: Dose) -> PendingRecord:
         if inherited_sd > max(_MOST_TAIL_LEFT * bod, _LEAST_RESPONSE_MG_L):
             conditions["overlapped"] = True
         # What followed a second rise may belong to another dose.
-        fields |= _demand(balance, dose, bod, math.hypot(sd, left_sd, bod * later / 2), constants)
+        demand = _demand(balance, dose, bod, math.hypot(sd, left_sd, bod * later / 2), constants)
+        fields |= demand
         allowed_sd = max(_IMPRECISE * bod, _LEAST_RESPONSE_MG_L)
-        conditions["bod_st_imprecise"] = fields["bod_st_total_sd"] > allowed_sd
+        conditions["bod_st_imprecise"] = demand["bod_st_total_sd"] > allowed_sd
         conditions["no_response"] = bod < _LEAST_RESPONSE_MG_L and "incomplete" not in dose.flags
     verdict = FLAGS.verdict(conditions)
     fields |= respirogram.fields() | constants.fields(verdict["quality"])

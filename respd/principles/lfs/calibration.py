@@ -195,9 +195,10 @@ class Calibration:
     def _learn_sensor(self, sensor: MeasuredSensor, when: Moment) -> None:
         response, bubbles = sensor.response, sensor.bubbles
         if response.dead_time_s < 0:
-            # No sensor answers early, so the lag takes up what noise made of the dead time.
-            lag_s = max(response.lag_s + response.dead_time_s, response.lag_s / 2)
-            response = response._replace(lag_s=lag_s, dead_time_s=0.0)
+            # No sensor answers early, so the other stages shrink, and the whole delay is kept.
+            stages = response._replace(dead_time_s=0.0)
+            share = max(response.mean_delay_s / stages.mean_delay_s, 0.5)
+            response = Response(*(share * stage_s for stage_s in stages))
         self._known["probe_tau"] = Learned(response.lag_s, sensor.lag_sd, "interruption", when)
         self._known["bubble_delay"] = Learned(bubbles.lag_s, 0.0, "interruption", when)
         self.last_interruption.switch_shift_s = bubbles.shift_s

@@ -133,6 +133,20 @@ def response_of(kind: Kind, parameters: Floats) -> Response:
     return Response(lag_s, 0.0, delay_s - damping_s / 2, damping_s)
 
 
+def _log_odds_of_dead_time(kind: Kind, mean: Floats, cov: Floats) -> float:
+    """Return what it adds to a fit's log evidence that no sensor has a dead time below zero.
+
+    That is the posterior chance of a possible dead time over its prior chance, which is about half.
+    """
+    wider = mean.copy()
+    wider[SPREAD] = max(mean[SPREAD], 0.0) + (spread_sd := math.sqrt(cov[SPREAD, SPREAD]))
+    dead_time_s = response_of(kind, mean).dead_time_s
+    slopes = np.zeros(len(mean))
+    slopes[[DELAY, SPREAD]] = 1.0, (response_of(kind, wider).dead_time_s - dead_time_s) / spread_sd
+    z = max(dead_time_s / math.sqrt(slopes @ cov @ slopes), -20.0)
+    return math.log(math.erfc(-z / math.sqrt(2)))
+
+
 class InterruptionModel:
     """Fits a model of DO's fall and recovery to the bins of one interruption of the air.
 
@@ -323,5 +337,7 @@ class InterruptionModel:
         left = left - step @ slopes
         misfit = float((whiten(left) ** 2).sum()) / max(bins.size - solution.fitted, 1.0)
         log_evidence = float(np.logaddexp.reduce(log_odds))
+        if kind != "one_lag" and not self._known.response:
+            log_evidence += _log_odds_of_dead_time(kind, around + step, cov)
         bend_sd = math.sqrt(rivals.covs[:, BEND, BEND].max())
         return _KindFit(kind, around + step, cov, log_evidence, bend_sd, left, misfit)

@@ -7,8 +7,10 @@ import numpy as np
 import pytest
 
 from respd.base.records import to_json
+from respd.base.samples import Trace
 from respd.principles.common.rig import Measured, RigFindings, RigStatus
 from respd.principles.lfs.noise import BinNoise, fit_wander
+from respd_simulators.families import lfs
 from respd_simulators.families.lfs import Fraction
 from respd_simulators.probe import ProbeSpec
 from tests.principles.lfs.runs import RIG, Run, new_estimator, record, samples
@@ -92,6 +94,14 @@ def test_the_whole_delay_of_a_slow_sensor_is_learned_published_and_kept():
     second.restore(json.loads(to_json(first.memory())))
     dosed = replace(rig, dose_times_s=(1700,), duration_s=2400)
     assert Run(samples(dosed, rows=slice(1550, None)), second).rms_error(dosed) < 1.2
+
+
+def test_noise_that_suits_a_damping_with_a_dead_time_below_zero_is_not_believed():
+    rig = replace(lfs.draw("lfs_inhibited", 90041), dose_times_s=(), duration_s=2400)
+    log = lfs.record(rig, 90041)
+    run = Run(Trace(log.time_s, {"do_mg_l": log.do_mg_l, "air": log.air}).samples())
+    assert not advice(run)
+    assert kla_event(run)["probe_tau_s"] == pytest.approx(rig.probe_tau_s, abs=3)
 
 
 def test_whitening_agrees_with_the_covariance_of_the_noise():
