@@ -35,6 +35,8 @@ _CHANCE_SDS = 4.0
 # this share.
 _SAFE_GAIN = 1.5
 _EXTRAPOLATION_SHARE = 0.02
+# Behind a transmitter that damps for a half period, the error is this many times as large.
+_BLURRED_FACTOR = 3.0
 
 
 def diagnose(
@@ -100,17 +102,22 @@ def shape_error_mg_l(window: Window, fit: CurveFit) -> float:
     return _STEP_ERROR_PER_RESIDUAL * math.sqrt(max(float(shared.mean() - limit), 0.0))
 
 
-def extrapolation_share(window: Window, fit: CurveFit) -> float:
+def extrapolation_share(window: Window, fit: CurveFit, is_measured: bool) -> float:
     """Return the relative uncertainty of a step of which the readings show only a small part.
 
     The less of it they show, the more the step rests on the exact form of the model, and the less
-    the fit's linearised covariance can be trusted.
+    the fit's linearised covariance can be trusted. `is_measured` says whether a step test has shown
+    the response.
     """
     response = as_response(response_of(fit).mean)
     # Earlier on, a slow response is still leaving its first value, which would pass for a swing.
     last_period_s = window.time_s[window.time_s >= window.time_s[-1] - 2 * window.half_period_s]
     shown = float(np.ptp(response.readings(window.grid_s, window.inputs[INLET], last_period_s)))
-    return _EXTRAPOLATION_SHARE * math.pow(max(1 / max(shown, 0.05) - _SAFE_GAIN, 0.0), 1.5)
+    share = _EXTRAPOLATION_SHARE * math.pow(max(1 / max(shown, 0.05) - _SAFE_GAIN, 0.0), 1.5)
+    # A damping of a half period leaves little but a sine wave. That shows the whole delay, but not
+    # how it is divided between the lags, on which the step depends.
+    blurred = 0.0 if is_measured else min(response.damping_s / window.half_period_s, 1.0)
+    return share * (1 + (_BLURRED_FACTOR - 1) * blurred)
 
 
 def _gap(fit: CurveFit, power: int) -> tuple[float, float]:

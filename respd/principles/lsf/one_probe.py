@@ -211,7 +211,8 @@ class OneProbeEstimator(Estimator):
             self._note_response()
         step = abs(float(ends.mean[0] - ends.mean[1]))
         model_sd = math.hypot(shape_error_mg_l(window, fit), _UPSET_SHARE * step * bool(flags))
-        response_share = math.hypot(result.step_doubt, extrapolation_share(window, fit))
+        extrapolated = extrapolation_share(window, fit, self._response.is_measured)
+        response_share = math.hypot(result.step_doubt, extrapolated)
         response_sd = math.hypot(response_share * step, unseen_shape_mg_l(window, fit))
         doubts = StepDoubts(probe_response=response_sd, model=model_sd)
         if not flags and model_sd > _POOR_SHAPE_SHARE * step:

@@ -91,6 +91,11 @@ class ResponseTracker:
         """The best candidate's response when it last learned, if it has."""
         return self._candidates[0].drift.overall() if self._candidates else None
 
+    @property
+    def is_measured(self) -> bool:
+        """Whether the step test of `rig_check` has measured the response."""
+        return bool(self._checked)
+
     def use_findings(self, findings: RigFindings, age_s: float) -> None:
         """Start again from the response that a new step test has measured."""
         stages = (findings.lag_s, findings.second_lag_s, findings.dead_time_s, findings.damping_s)

@@ -51,6 +51,19 @@ def test_two_equal_lags_are_not_taken_for_a_probe_that_keeps_changing(seed):
     assert all(good)
 
 
+@pytest.mark.parametrize("seed", [2, 7])
+def test_a_slow_probe_behind_a_damping_of_a_half_period_is_not_wrong_yet_good(seed):
+    probe = ProbeSpec(
+        tau_s=27, second_tau_s=5, dead_time_s=3, damping_s=30, noise_mg_l=0.03, wander_mg_l=0.015
+    )
+    rig = replace(RIG, probe=probe, duration_s=1800)
+    rates = rates_of(analyze(rig, Trace(*record(rig, seed)), max_damping_s=30))
+    assert len(rates) > 40
+    for rate in (rate.fields for rate in rates):
+        is_right = rate["r_o2_mg_l_h"] == pytest.approx(45, abs=3 * rate["r_o2_total_sd"])
+        assert is_right or "imprecise" in rate["flags"]
+
+
 def first_rates_after_a_rest(seed, stale_mg_l=0.0, first_row=120):
     """Judge the rates of a slow probe that rested `stale_mg_l` above the inlet's DO until 150 s."""
     probe = ProbeSpec(tau_s=16, second_tau_s=9, dead_time_s=3, noise_mg_l=0.02)
