@@ -128,7 +128,9 @@ def _choices(annotation):
 def unpack_examples(folder):
     """Unpack the examples and the input files of release 0.1.0, and return the configs' paths."""
     with tarfile.open(HERE / "0.1.0-files.tar.gz") as archive:
-        archive.extractall(folder, filter="data")
+        # Python has these filters only from 3.11.4 on, and Debian 12 comes with 3.11.2.
+        archive.extraction_filter = getattr(tarfile, "data_filter", None)
+        archive.extractall(folder)
     return sorted([*folder.glob("examples/*.toml"), *folder.glob("examples/control/*.toml")])
 
 
