@@ -32,7 +32,7 @@ def test_an_excluded_or_bad_dose_is_left_out_of_its_samples_mean():
     assert (mean.subject, mean.value) == ("dairy, mean of 2 doses", "100.0 ± 5.0")
     assert found.validity.verdict == "Valid only in part"
     assert "excluded 1 result" in found.validity.explanation
-    assert "lower bound" in dict(found.validity.reasons)["Incomplete (1 result)"]
+    assert "cut short" in dict(found.validity.reasons)["Incomplete (1 result)"]
 
 
 @pytest.mark.parametrize(
