@@ -148,10 +148,11 @@ class History:
         return max(_LEAST_SPIKE_MG_L, _SPIKE_SDS * self.noise.white_sd)
 
     def _mend_spike(self) -> None:
-        """Put the latest bins back in line if what follows them shows them to be a spike.
+        """Replace a spike in the latest bins by a straight line between its neighbours.
 
-        That is the first reading of the open bin, so that a sparse spike is never seen. Where no
-        bin is open it is the newest bin, whose first reading may still have been in the spike.
+        A spike is known only once DO is back down, so this is tried twice for each bin. The first
+        try uses the bin's first reading, which mends sparse readings before anything uses them.
+        The second uses the finished bin, in case that first reading was still part of the spike.
         """
         latest = self._table[:2, max(0, self._size - MOST_POINTS) : self._size]
         points = [*zip(*latest.tolist(), strict=True), *self._open]

@@ -134,9 +134,10 @@ def response_of(kind: Kind, parameters: Floats) -> Response:
 
 
 def _log_odds_of_dead_time(kind: Kind, mean: Floats, cov: Floats) -> float:
-    """Return what it adds to a fit's log evidence that no sensor has a dead time below zero.
+    """Return the term of a fit's log evidence that counts against a dead time below zero.
 
-    That is the posterior chance of a possible dead time over its prior chance, which is about half.
+    No sensor answers before DO changes. The term is the logarithm of the chance that the fitted
+    dead time is positive, over the same chance before the fit, which is about a half.
     """
     wider = mean.copy()
     wider[SPREAD] = max(mean[SPREAD], 0.0) + (spread_sd := math.sqrt(cov[SPREAD, SPREAD]))

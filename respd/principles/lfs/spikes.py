@@ -17,9 +17,9 @@ _LONGEST_SPIKE_S, _LONGEST_PEAK_S = 35.0, 190.0
 
 
 def find_spike(points: Sequence[Point], least_mg_l: float, air: AirLog) -> list[float]:
-    """Return the DO that belongs in place of a spike that ends just before the last point.
+    """Look for a spike that ends just before the last point, and return the DO to replace it.
 
-    There is one value for each point of the spike, and so none if there is no spike.
+    The list has one value for each point of the spike, and is empty if there is no spike.
     """
     levels = [do_mg_l for _, do_mg_l in points]
     if max(levels) - min(levels) <= least_mg_l:
